@@ -12,17 +12,6 @@ execute:
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
-bibtex_bibfiles:
-  - book/bib/beyond.bib
-  - book/bib/hppc-foundations.bib
-  - book/bib/hppc.bib
-  - book/bib/kplane.bib
-  - book/bib/omega.bib
-  - book/bib/points.bib
-  - book/bib/real-data.bib
-  - book/bib/relatives.bib
-  - book/bib/sources.bib
-
 html:
   home_page_in_navbar: true
   use_multitoc_numbering: true
@@ -38,8 +27,6 @@ sphinx:
     flatbook: book/_ext
   config:
     autodoc_typehints: none
-    bibtex_reference_style: author_year
-    bibtex_default_style: plain
     html_css_files: [book.css]
     html_static_path: [book/_static]
     myst_heading_anchors: 3

@@ -74,6 +74,14 @@ def read_outputs(app: Sphinx, doctree: nodes.document) -> None:
             logger.warning("A figure has no alt text: use show().", location=image)
 
 
+def read_anchors(app: Sphinx, doctree: nodes.document) -> None:
+    """Let links reach a ``<span id>``: unlike a MyST target, JupyterLab hides it."""
+    targets = app.env.metadata[app.env.docname].setdefault("myst_slugs", {})
+    for raw in doctree.findall(nodes.raw):
+        for name in re.findall(r'<span id="([^"]+)">', raw.astext()):
+            targets[name] = (raw.line, name, name)
+
+
 def ledger(env: BuildEnvironment) -> list[Record]:
     """Every verdict with its page, in the order of the published claims."""
     found = [
@@ -214,6 +222,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_directive("ledger", LedgerDirective)
     app.connect("env-before-read-docs", share_out)
     app.connect("doctree-read", read_outputs)
+    app.connect("doctree-read", read_anchors)
     app.connect("env-check-consistency", check_complete)
     app.connect("doctree-resolved", fill_tables)
     app.connect("build-finished", write_json)

@@ -15,7 +15,7 @@ from flatclust.companion.checks import (
     single_run,
     timed,
 )
-from flatclust.companion.figures import setup, show, slider
+from flatclust.companion.figures import live, setup, show, slider
 from flatclust.companion.ledger import published, verdict
 from flatclust.companion.prose import said
 
@@ -26,6 +26,7 @@ __all__ = [
     "digits",
     "holds",
     "identity",
+    "live",
     "mean_accuracy",
     "published",
     "quoted",

@@ -1,4 +1,4 @@
-"""The book's figure style, captions and sliders."""
+"""The book's figure style, captions, sliders and live controls."""
 
 import base64
 import io
@@ -13,6 +13,7 @@ from IPython.display import display
 from PIL import Image
 
 from flatclust._palette import COLORS
+from flatclust.companion.prose import reader_present
 
 
 def setup() -> None:
@@ -79,18 +80,46 @@ def slider(
     frames: list[str] = []
     for value in values:
         draw(value)
+        style = ' style="display:none"' * bool(frames)
         frames.append(
             f'<img alt="{escape(alt)} Frame {len(frames) + 1}."'
-            f'{" hidden" * bool(frames)} src="data:image/png;base64,{_png()}">\n'
+            f'{style} src="data:image/png;base64,{_png()}">\n'
         )
     turn = (
         "this.closest('.slider').querySelectorAll('img')"
-        ".forEach((frame, i) => frame.hidden = i != this.value)"
+        ".forEach((frame, i) => frame.style.display = i == this.value ? '' : 'none')"
     )
+    # JupyterLab strips `oninput` from stored outputs, and `hidden` with it. So the
+    # hint shows just when the slider cannot move.
     html = (
         f'<div class="slider">\n{"".join(frames)}<label>{escape(label)} '
         f'<input type="range" min="0" max="{len(frames) - 1}" value="0" '
         f'autocomplete="off" oninput="{turn}"></label>\n'
+        "<p hidden><em>Run the chapter to move this slider.</em></p>\n"
         f'<p class="figure-caption">{escape(caption)}</p>\n</div>'
     )
     display({"text/html": html}, raw=True)
+
+
+def live(draw: Callable[..., object], **controls: Any) -> None:
+    """Rerun ``draw`` whenever a reader moves a control.
+
+    ``draw`` ends with :func:`show`, and has a default for each control. A control is
+    a list of choices, or ``(low, high, step)``. With no reader, as in the build,
+    ``draw`` runs once on its defaults.
+    """
+    if not reader_present():
+        draw()
+        names = escape(", ".join(name.replace("_", " ") for name in controls))
+        hint = f"<b>Live.</b> Run this in JupyterLab to get controls for: {names}."
+        display({"text/html": f'<p class="figure-caption">{hint}</p>'}, raw=True)
+        return
+    import ipywidgets
+
+    panel = ipywidgets.interactive(draw, **controls)
+    for control in panel.kwargs_widgets:
+        control.description = control.description.replace("_", " ")
+        control.style.description_width = "9em"
+        control.layout.width = "32em"
+        control.continuous_update = False  # One run for a drag, and not one a step.
+    display(panel)

@@ -7,7 +7,7 @@ from IPython import get_ipython
 from numpy.typing import ArrayLike
 
 
-def _reader_present() -> bool:
+def reader_present() -> bool:
     """Whether a person runs the cell: the build and nbval offer a kernel no input."""
     shell = get_ipython()
     request = shell.get_parent() if hasattr(shell, "get_parent") else {}
@@ -16,7 +16,7 @@ def _reader_present() -> bool:
 
 def complain(message: str) -> None:
     """Stop the build and the tests, but only tell a reader who has changed a cell."""
-    if not _reader_present():
+    if not reader_present():
         raise AssertionError(message)
     print(f"The text no longer matches this run. {message}", file=sys.stderr)
 
