@@ -206,7 +206,7 @@ class FlatClustering(
             if is_dask(X):
                 from flatclust.flats.dask_rows import DaskRows, dask_weights
 
-                yield DaskRows(X, dask_weights(weights, X), k, scatter)
+                yield DaskRows(X, dask_weights(weights, X), k, scatter, team)
             else:
                 weights = check.check_weights(weights, len(X))
                 yield LocalRows(X, weights, k, scatter, team)

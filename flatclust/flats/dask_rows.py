@@ -107,11 +107,15 @@ class DaskRows:
     """:class:`~flatclust.flats.rows.Rows` of a Dask array.
 
     Every pass is a pure function of a chunk and the flats. So workers keep no state,
-    and the scheduler can repeat whatever a lost worker was doing.
+    and the scheduler can repeat whatever a lost worker was doing. The ``team`` does
+    what stays in this process: the starts and the updates.
     """
 
-    def __init__(self, X: Any, weights: Any, k: int, scatter: bool) -> None:
+    def __init__(
+        self, X: Any, weights: Any, k: int, scatter: bool, team: Threads
+    ) -> None:
         self.X, self.weights, self.k, self.scatter = X, weights, k, scatter
+        self.team = team
         self.edges = np.cumsum([0, *X.chunks[0]])
         self.chunks = X.to_delayed().ravel()
         self.chunk_weights = (
