@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial.distance import cdist
 from sklearn.utils import check_array, gen_batches
@@ -27,6 +28,7 @@ __all__ = [
 ]
 
 _TILE = 1024
+_SMALL = 10_000  # Up to this many cells, a dense table of counts is the quicker.
 
 
 def _codes(labels: Iterable[Hashable]) -> Array:
@@ -47,13 +49,16 @@ def _codes(labels: Iterable[Hashable]) -> Array:
 
 
 def _confusion(y_true: Iterable[Hashable], y_pred: Iterable[Hashable]) -> Any:
-    """The rows of each class in each cluster, as a sparse table."""
+    """The rows of each class in each cluster, as a table that is sparse if large."""
     classes, clusters = _codes(y_true), _codes(y_pred)
     if len(classes) != len(clusters):
         raise ValueError(
             f"y_true has {len(classes)} labels and y_pred {len(clusters)}; "
             "give one of each per row."
         )
+    m, k = int(classes.max()) + 1, int(clusters.max()) + 1
+    if m * k <= _SMALL:
+        return np.bincount(classes * k + clusters, minlength=m * k).reshape(m, k)
     return sparse.csr_array((np.ones(len(classes)), (classes, clusters)))
 
 
@@ -76,6 +81,8 @@ def matched_accuracy(y_true: Iterable[Hashable], y_pred: Iterable[Hashable]) -> 
     """
     counts = _confusion(y_true, y_pred)
     total = counts.sum()
+    if not sparse.issparse(counts):
+        return float(counts[linear_sum_assignment(counts, maximize=True)].sum() / total)
     if counts.shape[0] > counts.shape[1]:
         counts = counts.T
     # The solver matches every row, so each gets a spare partner that is worth nothing.

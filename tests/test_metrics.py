@@ -45,6 +45,12 @@ def pair_distances(X, labels):
     return np.array(within), np.array(between)
 
 
+@pytest.fixture(params=[0, metrics._SMALL], ids=["sparse", "dense"])
+def either_table(request, monkeypatch):
+    monkeypatch.setattr(metrics, "_SMALL", request.param)
+
+
+@pytest.mark.usefixtures("either_table")
 @pytest.mark.parametrize("n_classes", range(1, 6))
 @pytest.mark.parametrize("n_clusters", range(1, 6))
 def test_matched_accuracy_is_the_best_of_all_permutations(n_classes, n_clusters):
@@ -58,6 +64,7 @@ def test_matched_accuracy_is_the_best_of_all_permutations(n_classes, n_clusters)
         assert matched_accuracy(found, truth) == best
 
 
+@pytest.mark.usefixtures("either_table")
 def test_matching_passes_over_the_largest_count_when_that_pays():
     truth = np.repeat([0, 0, 1], [5, 4, 4])
     found = np.repeat([0, 1, 0], [5, 4, 4])
@@ -65,6 +72,7 @@ def test_matching_passes_over_the_largest_count_when_that_pays():
     assert purity(truth, found) == 9 / 13
 
 
+@pytest.mark.usefixtures("either_table")
 @pytest.mark.parametrize("seed", range(10))
 def test_purity_counts_each_clusters_largest_class(seed):
     truth, found = problem(seed)[1], problem(seed + 100)[1]
