@@ -12,8 +12,6 @@ from flatclust._tables import as_numbers, is_dask
 from flatclust._typing import Array
 from flatclust._validation import check_finite, check_rows
 
-__all__ = ["LazyLabels", "as_dask_array", "check_dask", "is_dask", "take_rows"]
-
 
 def as_dask_array(X: Any, name: str = "X") -> Any:
     """A Dask array, frame or series, or a chunked xarray, as a Dask array of floats."""
@@ -82,7 +80,12 @@ class _Unsaved(list[Any]):
 
 
 class LazyLabels(BaseEstimator):
-    """An estimator whose pickle leaves out lazy ``labels_``, which hold the rows."""
+    """An estimator that keeps Dask lazy, and pickles no ``labels_`` that hold rows."""
+
+    def _check(self, X: Any, *, fitting: bool) -> Any:
+        if is_dask(X):
+            return check_dask(self, X, fitting=fitting)
+        return check_rows(self, X, fitting=fitting, dtype=[np.float64, np.float32])
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())

@@ -81,6 +81,12 @@ def check_rows(
     return rows
 
 
+def column_names(estimator: BaseEstimator) -> list[str]:
+    """The names of the columns that :func:`check_rows` recorded, or x0, x1, …"""
+    default = (f"x{j}" for j in range(estimator.n_features_in_))
+    return list(getattr(estimator, "feature_names_in_", default))
+
+
 def check_finite(X: Array, *, fitting: bool = True, names: Any = None) -> None:
     """Refuse NaN, infinity, and values whose squares do not fit in a float.
 
@@ -148,6 +154,13 @@ def check_number(name: str, value: Any, low: float, high: float = np.inf) -> flo
         span = f"of at least {low}" if high == np.inf else f"from {low} to {high}"
         raise ValueError(f"{name} must be a number {span}; got {value!r}.")
     return float(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """``value`` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
 
 
 def check_choice(name: str, value: Any, choices: Any) -> str:

@@ -12,11 +12,10 @@ from sklearn.base import (
     ClusterMixin,
     TransformerMixin,
 )
-from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
 from flatclust import _validation as check
-from flatclust._dask import LazyLabels, as_dask_array, check_dask, is_dask
+from flatclust._dask import LazyLabels, as_dask_array, is_dask
 from flatclust._parallel import threads
 from flatclust._tables import as_numbers
 from flatclust._typing import Array, Seed
@@ -119,7 +118,10 @@ class FlatClustering(
 
         ``y`` is ignored. A ``sample_weight`` of 2 counts a row twice.
         """
+        mapped = isinstance(X, np.memmap)
         X = self._check(X, fitting=True)
+        # Every pass reads whole rows, so one copy pays off; but a file may not fit.
+        X = X if mapped or is_dask(X) else np.ascontiguousarray(X)
         k = check.check_n_clusters(self.n_clusters, len(X))
         shape = self._shape(X.shape[1])
         max_iter = check.check_integer("max_iter", self.max_iter, 1)
@@ -155,44 +157,30 @@ class FlatClustering(
 
     def predict(self, X: Any) -> Any:
         """The nearest flat of each row, of shape (n_rows,)."""
-        check_is_fitted(self, "_flats")
+        X = self._check(X, fitting=False)
         return self._map(self._flats.labels, X)
 
     def transform(self, X: Any) -> Any:
         """The distance of each row to each flat, of shape (n_rows, n_clusters)."""
-        check_is_fitted(self, "_flats")
+        X = self._check(X, fitting=False)
         return self._map(self._flats.distances, X)
 
     def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
         """Minus the cost of ``X``, so that higher is better."""
-        check_is_fitted(self, "_flats")
         X = self._check(X, fitting=False)
         with self._rows(X, sample_weight, len(self._flats), False) as rows:
             return -rows.assign(self._flats).cost
-
-    def _check(self, X: Any, *, fitting: bool) -> Any:
-        if is_dask(X):
-            return check_dask(self, X, fitting=fitting)
-        rows = check.check_rows(
-            self, X, fitting=fitting, dtype=[np.float64, np.float32]
-        )
-        # Every pass reads whole rows, so one copy pays off; but a file may not fit.
-        copy = fitting and not isinstance(X, np.memmap)
-        return np.ascontiguousarray(rows) if copy else rows
 
     def _check_n_init(self) -> int:
         named = isinstance(self.init, str)
         if named:
             check.check_choice("init", self.init, NAMES)
-        elif not is_dask(self.init):
-            as_numbers(self.init, "init")
         if self.n_init == "auto":
             return 10 if named and self.init in DRAWS else 1
         n_init = check.check_integer("n_init", self.n_init, 1)
         return n_init if named else 1
 
     def _map(self, function: Callable[[Array], Array], X: Any) -> Any:
-        X = self._check(X, fitting=False)
         if is_dask(X):
             from flatclust.flats.dask_rows import lazy_map
 
@@ -231,28 +219,26 @@ class FlatClustering(
     def _starts(
         self, rows: Rows, shape: Shape, k: int, n_init: int, rng: np.random.Generator
     ) -> Iterator[list[Any]]:
-        if not isinstance(self.init, str):
-            yield [self._given_start(rows.X, k)]
-            return
-        sample = Sample.of(rows, sample_size(shape, k), rng)
-        for _ in range(n_init):
-            yield starts(self.init, sample, shape, k, rng)
-
-    def _given_start(self, X: Any, k: int) -> Any:
-        if is_dask(self.init) and is_dask(X):
-            labels = as_dask_array(self.init, "init")
+        if isinstance(init := self.init, str):
+            sample = Sample.of(rows, sample_size(shape, k), rng)
+            for _ in range(n_init):
+                yield starts(init, sample, shape, k, rng)
+        elif is_dask(init) and is_dask(rows.X) and np.ndim(init) == 1:
+            yield [self._given_start(as_dask_array(init, "init"), rows.X, k)]
         else:
-            labels = np.asarray(as_numbers(self.init, "init"))
+            yield [self._given_start(np.asarray(as_numbers(init, "init")), rows.X, k)]
+
+    def _given_start(self, init: Any, X: Any, k: int) -> Any:
         if (
-            labels.shape != (len(X),)
-            or labels.dtype.kind not in "biuf"
-            or not ((labels >= 0) & (labels < k) & (labels == labels.round())).all()
+            init.shape != (len(X),)
+            or init.dtype.kind not in "biuf"
+            or not ((init >= 0) & (init < k) & (init == init.round())).all()
         ):
             raise ValueError(
                 f"init must be one of {NAMES}, or a label from 0 to {k - 1} for "
-                f"each of the {len(X)} rows; got {labels.dtype}, shape {labels.shape}."
+                f"each of the {len(X)} rows; got {init.dtype}, shape {init.shape}."
             )
-        return labels
+        return init
 
 
 def _warn_if_unsound(run: Run, rows: Rows, shape: Shape) -> None:

@@ -33,10 +33,10 @@ class KMeans(FlatClustering):
     def _describe(self, flats: Flats, shape: Shape) -> None:
         """Points have no directions."""
 
-    def _given_start(self, X: Any, k: int) -> Any:
-        if np.ndim(self.init) != 2:
-            return super()._given_start(X, k)
-        centers = np.asarray(self.init, dtype=float)
+    def _given_start(self, init: Any, X: Any, k: int) -> Any:
+        if init.ndim != 2:
+            return super()._given_start(init, X, k)
+        centers = np.asarray(init, dtype=float)
         if centers.shape != (k, X.shape[1]) or not np.isfinite(centers).all():
             raise ValueError(
                 f"Centres given as init must be finite and of shape {(k, X.shape[1])}; "

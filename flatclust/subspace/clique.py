@@ -6,11 +6,10 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from flatclust._tables import as_numbers
 from flatclust._typing import Array
-from flatclust._validation import atomic, check_integer, check_rows
-from flatclust.subspace.counting import count, least_count, pack
-from flatclust.subspace.grid import Grid, column_names
+from flatclust._validation import atomic, check_flag
+from flatclust.subspace.counting import count, pack
+from flatclust.subspace.grid import grid_for
 from flatclust.subspace.levelwise import search
 
 
@@ -69,18 +68,12 @@ class CLIQUE(BaseEstimator):
     @atomic
     def fit(self, X: Any, y: object = None) -> Self:
         """Find the clusters of an array or data frame. ``y`` is ignored."""
-        X = as_numbers(X)  # Each column keeps its type, which the bounds must suit.
-        check_rows(self, X, fitting=True)
-        least = least_count("min_density", self.min_density, len(X))
-        if self.max_dim is not None:
-            check_integer("max_dim", self.max_dim, 1)
-        if not isinstance(self.prune, bool | np.bool_):
-            raise ValueError(f"prune must be True or False; got {self.prune!r}.")
-        grid = Grid.over(X, self.n_intervals, least, column_names(self))
+        prune = check_flag("prune", self.prune)
+        grid, least = grid_for(self, X)
 
         def passes(units: Array, counts: Array) -> Array:
             dense = counts >= least
-            if self.prune and units.shape[1] > 1 and dense.any():
+            if prune and units.shape[1] > 1 and dense.any():
                 spaces = grid.columns[units[dense]]
                 space = np.unique(spaces, axis=0, return_inverse=True)[1].ravel()
                 coverage = np.bincount(space, counts[dense])
@@ -88,8 +81,8 @@ class CLIQUE(BaseEstimator):
             return dense
 
         # Each row is a basket of slabs, and from here on this is Apriori.
-        inside = grid.slabs >= 0
-        bits = pack(grid.slabs[inside], inside.nonzero()[1], len(grid.columns), len(X))
+        inside, n = grid.slabs >= 0, grid.slabs.shape[1]
+        bits = pack(grid.slabs[inside], inside.nonzero()[1], len(grid.columns), n)
         levels = search(
             len(bits),
             partial(count, bits),

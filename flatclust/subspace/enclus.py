@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from flatclust._tables import as_numbers
 from flatclust._typing import Array
-from flatclust._validation import atomic, check_integer, check_number, check_rows
-from flatclust.subspace.counting import least_count
-from flatclust.subspace.grid import Grid, SubspaceCluster, column_names
+from flatclust._validation import atomic, check_number
+from flatclust.subspace.grid import Grid, SubspaceCluster, grid_for
 from flatclust.subspace.levelwise import search
 
 # Bits. Rounding must not decide a value that is exactly on a threshold.
@@ -86,15 +84,10 @@ class ENCLUS(BaseEstimator):
     @atomic
     def fit(self, X: Any, y: object = None) -> Self:
         """Find the subspaces and clusters of an array or data frame; ignore ``y``."""
-        X = as_numbers(X)  # Each column keeps its type, which the bounds must suit.
-        check_rows(self, X, fitting=True)
-        least = least_count("min_density", self.min_density, len(X))
         max_entropy = check_number("max_entropy", self.max_entropy, 0) + _SLACK
         min_interest = check_number("min_interest", self.min_interest, 0) - _SLACK
         min_gain = check_number("min_gain", self.min_gain, 0) - _SLACK
-        if self.max_dim is not None:
-            check_integer("max_dim", self.max_dim, 1)
-        grid = Grid.over(X, self.n_intervals, least, column_names(self))
+        grid, least = grid_for(self, X)
 
         levels = search(
             len(grid.varying),

@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from sklearn.base import BaseEstimator
 
+from flatclust._tables import as_numbers
 from flatclust._typing import Array
-from flatclust._validation import check_integer
+from flatclust._validation import check_integer, check_rows, column_names
+from flatclust.subspace.counting import least_count
 
 Box = tuple[range, ...]
 
@@ -258,12 +259,18 @@ class _Axis:
         return repr(value).removesuffix(".0")
 
 
-def column_names(estimator: BaseEstimator) -> list[str]:
-    """The fitted columns' names as ``DataFrame.query`` reads them, or x0, x1, …"""
-    default = [f"x{j}" for j in range(estimator.n_features_in_)]
-    return [
-        name
-        if name.isidentifier() and not keyword.iskeyword(name)
-        else f"`{name.replace('`', '``')}`"
-        for name in getattr(estimator, "feature_names_in_", default)
-    ]
+def _quoted(name: str) -> str:
+    """A column's name as ``DataFrame.query`` reads it."""
+    plain = name.isidentifier() and not keyword.iskeyword(name)
+    return name if plain else f"`{name.replace('`', '``')}`"
+
+
+def grid_for(model: Any, X: Any) -> tuple[Grid, int]:
+    """The grid of a CLIQUE or ENCLUS over ``X``, and the rows that fill a unit."""
+    X = as_numbers(X)  # Each column keeps its type, which the bounds must suit.
+    check_rows(model, X, fitting=True)
+    least = least_count("min_density", model.min_density, len(X))
+    if model.max_dim is not None:
+        check_integer("max_dim", model.max_dim, 1)
+    names = [_quoted(name) for name in column_names(model)]
+    return Grid.over(X, model.n_intervals, least, names), least
