@@ -4,6 +4,7 @@ Numba's own ``parallel=True`` is unsafe after a fork or under several threads. S
 kernels are serial and release the GIL, and a thread pool runs them over fixed blocks.
 """
 
+import logging
 import os
 import threading
 from collections import deque
@@ -15,16 +16,20 @@ from typing import Any, TypeVar
 
 import numba
 import scipy.linalg  # noqa: F401  (Loads the BLAS that kernels call, so it is found.)
+from numba.core import event
+from numba.extending import register_jitable
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+_USUAL = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+
+
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function on first use, keeping the result if any folder is writable."""
-    usual: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": False}
-    options = usual | options
+    options = _USUAL | {"nogil": True} | options
 
     def compile_(function: Callable[..., Any]) -> Any:
         try:
@@ -33,6 +38,32 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             return numba.njit(**options)(function)
 
     return compile_
+
+
+def inner(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Mark a function that only kernels call: it compiles faster with no way in."""
+    return register_jitable(**_USUAL | options)
+
+
+class _Notice(event.Listener):
+    """Says once that kernels are being compiled. Loading a kept one is no event."""
+
+    given = False
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("flatclust.") and not self.given:
+            self.given = True
+            logging.getLogger("flatclust").warning(
+                "flatclust is compiling its loops for this machine. That takes a few "
+                "seconds, and the result is kept for later runs."
+            )
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 @cache

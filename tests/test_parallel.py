@@ -73,8 +73,8 @@ def test_kernels_compile_where_no_cache_can_be_written():
             raise PermissionError
         tempfile.TemporaryFile = refuse  # Numba's probe of each cache folder
         from flatclust import KMeans
-        from flatclust.flats.kernels import nearest
-        print(KMeans(1).fit([[0], [2]]).inertia_, type(nearest._cache).__name__)
+        from flatclust.flats.kernels import relabel
+        print(KMeans(1).fit([[0], [2]]).inertia_, type(relabel._cache).__name__)
     """
     assert run(code) == "2.0 NullCache"
 

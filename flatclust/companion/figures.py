@@ -2,6 +2,7 @@
 
 import base64
 import io
+import logging
 from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
@@ -36,6 +37,8 @@ def setup() -> None:
     pd.set_option("display.max_rows", None, "display.max_columns", None)
     pd.set_option("display.max_colwidth", None, "display.precision", 4)
     np.set_printoptions(precision=4, suppress=True, legacy="1.25")
+    # The notice of compiling is for a reader. It would make stored outputs differ.
+    logging.getLogger("flatclust").disabled = not reader_present()
 
 
 def _png() -> str:

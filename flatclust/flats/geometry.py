@@ -56,16 +56,8 @@ class Flats:
     @property
     def work(self) -> int:
         """The multiplications that it takes to label a row."""
-        k, _, d = self.frames.shape
-        return (
-            k
-            * d
-            * (
-                len(self.weights) + 1
-                if self.rest
-                else int(np.count_nonzero(self.weights))
-            )
-        )
+        k, m, d = self.frames.shape
+        return k * d * (m + 1 if self.rest else int(np.count_nonzero(self.weights)))
 
     @property
     def _screened(self) -> bool:
@@ -93,26 +85,17 @@ class Flats:
         weights = kernels.as_weights(sample_weight)
         if len(labels) != len(X) or len(weights) not in (0, len(X)):
             raise ValueError("Give each row one label and one weight.")
-        if not self._screened:
-            return kernels.relabel(*self._arguments(X), weights, labels)
-        new, costs = self.nearest(X)
-        moved = np.flatnonzero(
-            (new != labels) & (weights > 0 if len(weights) else True)
-        )
-        left, labels[:] = labels[moved], new
-        return float(costs @ weights if len(weights) else costs.sum()), moved, left
+        (new, costs), moved = self.nearest(X), np.empty(len(X), np.int32)
+        cost, count = kernels.relabel(labels, new, costs, weights, moved)
+        return cost, moved[:count], new[:count].copy()
 
     def nearest(self, X: Array) -> tuple[Array, Array]:
         """Each row's nearest flat (the first, in a tie) and its cost to that flat."""
-        labels, costs = np.empty(len(X), np.int32), np.empty(len(X))
         if not self._screened:
-            kernels.nearest(*self._arguments(X), labels, costs)
-            return labels, costs
-        screen(*self._arguments(X)[:-1], labels, costs)
+            return kernels.nearest(*self._arguments(X))
+        labels, costs = screen(*self._arguments(X)[:-1])
         if len(close := np.flatnonzero(costs < 0)):
-            found = labels[close], costs[close]
-            kernels.nearest(*self._arguments(X[close]), *found)
-            labels[close], costs[close] = found
+            labels[close], costs[close] = kernels.nearest(*self._arguments(X[close]))
         return labels, costs
 
     def labels(self, X: Array) -> Array:

@@ -1,12 +1,14 @@
-"""The compiled loops that give each row of a block to its nearest flat."""
+"""The compiled loops that give each row of a block to its nearest flat.
+
+Their callers allocate: in a kernel, each kind of array takes long to compile.
+"""
 
 import numpy as np
 
-from flatclust._parallel import kernel
+from flatclust._parallel import inner, kernel
 from flatclust._typing import Array
 
 TILE = 128  # Rows handled together: their products stay in the cache.
-STRIDE = 32 * TILE  # Rows whose costs are held at once.
 NARROW = 4  # Up to this many columns, loops run over rows and not over columns.
 GROUP = 4  # Flats compared in one sweep: the running minima stay in registers.
 HUGE = 1e308
@@ -14,7 +16,7 @@ EPS = float(np.finfo(np.float64).eps)
 FAST = {"contract", "reassoc", "nsz", "nnan", "ninf"}
 
 
-@kernel()
+@inner(_nrt=False)
 def _exact_cost(
     x: Array, center: Array, frame: Array, weights: Array, rest: bool, offset: Array
 ) -> float:
@@ -41,22 +43,11 @@ def _exact_cost(
     return 0.0 if cost < 1e-20 * length else cost
 
 
-@kernel(fastmath=FAST)
+@kernel(fastmath=FAST, _nrt=False)
 def _expand(
-    centers: Array, frames: Array, rest: bool
-) -> tuple[Array, Array, Array, float]:
-    """Write the costs' terms as ``matrix @ (x - origin) + bias``.
-
-    Each flat has a row per direction, led by one for the cross term of ‖x − c‖² if
-    ``rest``. Also returns the largest squared distance from the origin to a centre.
-    """
+    centers: Array, frames: Array, rest: bool, origin: Array, matrix: Array, bias: Array
+) -> float:
     k, m, d = frames.shape
-    origin = np.zeros(d)
-    for j in range(k):
-        for c in range(d):
-            origin[c] += centers[j, c] / k
-    bias = np.zeros(k * (m + rest))
-    matrix = np.zeros((len(bias) + len(bias) % 2, max(d, NARROW)))
     reach = 0.0
     for j in range(k):
         first = j * (m + rest)
@@ -72,10 +63,24 @@ def _expand(
             for c in range(d):
                 matrix[first + rest + i, c] = frames[j, i, c]
                 bias[first + rest + i] -= frames[j, i, c] * (centers[j, c] - origin[c])
-    return origin, matrix, bias, reach
+    return reach
 
 
-@kernel(fastmath=FAST)
+def expand(
+    centers: Array, frames: Array, rest: bool, origin: Array
+) -> tuple[Array, Array, float]:
+    """Write the costs' terms as ``matrix @ (x - origin) + bias``.
+
+    Each flat has a row per direction, led by one for the cross term of ‖x − c‖² if
+    ``rest``. Also returns the largest squared distance from the origin to a centre.
+    """
+    k, m, d = frames.shape
+    bias = np.zeros(k * (m + rest))
+    matrix = np.zeros((len(bias) + len(bias) % 2, max(d, NARROW)))
+    return matrix, bias, _expand(centers, frames, rest, origin, matrix, bias)
+
+
+@inner(fastmath=FAST, _nrt=False)
 def _narrow_costs(
     rows: Array,
     origin: Array,
@@ -120,7 +125,7 @@ def _narrow_costs(
                 cost[j, t] = factor * term**2 + (cost[j, t] if i else 0.0)
 
 
-@kernel(fastmath=FAST)
+@inner(fastmath=FAST, _nrt=False)
 def _products(
     rows: Array, origin: Array, matrix: Array, tile: Array, length: Array, terms: Array
 ) -> None:
@@ -154,7 +159,7 @@ def _products(
             terms[r, t + 3], terms[r + 1, t + 3] = a3, b3
 
 
-@kernel(fastmath=FAST)
+@inner(fastmath=FAST, _nrt=False)
 def _broad_costs(
     terms: Array, bias: Array, weights: Array, rest: bool, length: Array, cost: Array
 ) -> None:
@@ -175,7 +180,7 @@ def _broad_costs(
                 )
 
 
-@kernel(fastmath=FAST)
+@inner(fastmath=FAST, _nrt=False)
 def _two_lowest(cost: Array, best: Array, second: Array, winner: Array) -> None:
     """The two lowest costs in each column, and the row of the lowest."""
     for t in range(TILE):
@@ -192,31 +197,31 @@ def _two_lowest(cost: Array, best: Array, second: Array, winner: Array) -> None:
             best[t], second[t], winner[t] = low, next_low, label
 
 
-@kernel(fastmath=FAST)
-def nearest(
+@kernel(fastmath=FAST, _nrt=False)
+def _nearest(
     X: Array,
     centers: Array,
     frames: Array,
     weights: Array,
     rest: bool,
+    origin: Array,
+    matrix: Array,
+    bias: Array,
+    reach: float,
+    tile: Array,
+    terms: Array,
+    cost: Array,
+    spare: Array,
     labels: Array,
     costs: Array,
 ) -> None:
-    """Write each row's nearest flat to ``labels``, and its cost to ``costs``.
-
-    The arguments are those of :class:`~flatclust.flats.geometry.Flats`. Costs come
-    from one matrix product per tile, which is fast but cancels digits. A row whose
-    two best costs are within the error of that product, or whose best cost is too
-    small to trust, is worked out again directly. So labels are as good as exact.
-    """
     n, d = X.shape
     k, m, _ = frames.shape
-    origin, matrix, bias, reach = _expand(centers, frames, rest)
-    tile = np.zeros((4, TILE if d <= NARROW else d))
-    terms = np.zeros((len(matrix), TILE))
-    cost = np.full((k + -k % GROUP, TILE), HUGE)
-    length, winner = np.zeros(TILE), np.zeros(TILE)
-    best, second, offset = np.empty(TILE), np.empty(TILE), np.empty(d)
+    length, best, second, winner = spare[0], spare[1], spare[2], spare[3]
+    offset = spare[4]
+    for j in range(k, len(cost)):
+        for t in range(TILE):
+            cost[j, t] = HUGE
     error = 2 * (d + m + 8) * EPS
     trust = 1e7 if rest else 1.0
 
@@ -248,40 +253,53 @@ def nearest(
                             own_labels[t], own_costs[t] = j, exact
 
 
-@kernel(fastmath=FAST)
-def relabel(
-    X: Array,
-    centers: Array,
-    frames: Array,
-    weights: Array,
-    rest: bool,
-    sample_weight: Array,
-    labels: Array,
-) -> tuple[float, Array, Array]:
-    """Overwrite ``labels``. Return the cost, the rows that moved, and their old labels.
+def nearest(
+    X: Array, centers: Array, frames: Array, weights: Array, rest: bool
+) -> tuple[Array, Array]:
+    """Each row's nearest flat, and its cost to that flat.
 
-    An empty ``sample_weight`` means equal weights. Rows of weight zero are relabelled,
-    but do not count as moved.
+    The arguments are those of :class:`~flatclust.flats.geometry.Flats`. Costs come
+    from one matrix product per tile, which is fast but cancels digits. A row whose
+    two best costs are within the error of that product, or whose best cost is too
+    small to trust, is worked out again directly. So labels are as good as exact.
     """
-    new, costs = np.empty(STRIDE, np.int32), np.empty(STRIDE)
-    moved, left = np.empty(len(X), np.int32), np.empty(len(X), np.int32)
+    (n, d), k = X.shape, len(centers)
+    origin = centers.sum(axis=0) / k
+    matrix, bias, reach = expand(centers, frames, rest, origin)
+    room = (
+        np.zeros((4, TILE if d <= NARROW else d)),
+        np.zeros((len(matrix) * (d > NARROW), TILE)),
+        np.empty((k + -k % GROUP, TILE)),
+        np.zeros((5, max(d, TILE))),
+    )
+    found = np.empty(n, np.int32), np.empty(n)
+    _nearest(
+        X, centers, frames, weights, rest, origin, matrix, bias, reach, *room, *found
+    )
+    return found
+
+
+@kernel(fastmath=FAST, _nrt=False)
+def relabel(
+    labels: Array, new: Array, costs: Array, sample_weight: Array, moved: Array
+) -> tuple[float, int]:
+    """Overwrite ``labels`` with ``new``. Return the cost, and how many rows moved.
+
+    Those rows then lead ``moved``, and their old labels lead ``new``. An empty
+    ``sample_weight`` means equal weights. Rows of weight zero do not count as moved.
+    """
+    for t in range(len(sample_weight)):
+        costs[t] *= sample_weight[t]
+        labels[t] = labels[t] if sample_weight[t] > 0 else new[t]
     total, count = 0.0, np.uint64(0)
-    for start in range(0, len(X), STRIDE):
-        part = slice(start, start + STRIDE)
-        old, weight = labels[part], sample_weight[part]
-        size = len(old)
-        nearest(X[part], centers, frames, weights, rest, new[:size], costs[:size])
-        for t in range(len(weight)):
-            costs[t] *= weight[t]
-            old[t] = old[t] if weight[t] > 0 else new[t]
-        for t in range(size):
-            total += costs[t]
-        for t in range(size):
-            # Writing every time, and only sometimes advancing, needs no branch.
-            moved[count], left[count] = start + t, old[t]
-            count += np.uint64(old[t] != new[t])
-            old[t] = new[t]
-    return total, moved[:count].copy(), left[:count].copy()
+    for t in range(len(costs)):
+        total += costs[t]
+    for t in range(len(labels)):
+        old, labels[t] = labels[t], new[t]
+        # Writing every time, and only sometimes advancing, needs no branch.
+        moved[count], new[count] = t, old
+        count += np.uint64(old != labels[t])
+    return total, count
 
 
 def as_block(X: Array) -> Array:

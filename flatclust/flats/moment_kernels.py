@@ -9,47 +9,77 @@ QUEUE = 256  # Rows of one cluster that go to BLAS together.
 NARROW = 4  # Up to this many columns, a plain loop is faster.
 
 
-@kernel(fastmath={"contract"})
-def _add_products(tile: Array, size: int, scatter: Array) -> None:
-    d = len(scatter)
-    product = np.dot(tile[:size].T, tile[:size])
-    for a in range(d):
-        for b in range(d):
-            scatter[a, b] += product[a, b]
+@kernel(_nrt=False)
+def _means(
+    X: Array,
+    labels: Array,
+    sample_weight: Array,
+    weight: Array,
+    anchor: Array,
+    means: Array,
+) -> None:
+    n, d = X.shape
+    for t in range(n):
+        j, w = np.uint32(labels[t]), sample_weight[t] if len(sample_weight) else 1.0
+        if weight[j] == 0:
+            for c in range(d):
+                anchor[j, c] = X[t, c]
+        weight[j] += w
+        for c in range(d):
+            means[j, c] += w * (X[t, c] - anchor[j, c])
+    for i in range(len(weight)):
+        for c in range(d if weight[i] > 0 else 0):
+            means[i, c] = anchor[i, c] + means[i, c] / weight[i]
+
+
+@kernel(_nrt=False)
+def _squares(
+    X: Array, labels: Array, sample_weight: Array, means: Array, squares: Array
+) -> None:
+    for t in range(len(X)):
+        j, w = np.uint32(labels[t]), sample_weight[t] if len(sample_weight) else 1.0
+        for c in range(X.shape[1]):
+            squares[j, c] += w * (X[t, c] - means[j, c]) ** 2
 
 
 @kernel()
 def _broad_scatter(
-    X: Array, labels: Array, sample_weight: Array, means: Array
-) -> Array:
+    X: Array,
+    labels: Array,
+    sample_weight: Array,
+    means: Array,
+    scatter: Array,
+    queues: Array,
+    filled: Array,
+    product: Array,
+) -> None:
     """Rows queue up by cluster, and each full queue is one matrix product."""
-    (n, d), k = X.shape, len(means)
-    depth = min(n, QUEUE)
-    queues, filled = np.empty((k, depth, d)), np.zeros(k, np.uint32)
-    scatter = np.zeros((k, d, d))
-    for t in range(n):
-        j = np.uint32(labels[t])
-        root = np.sqrt(sample_weight[t]) if len(sample_weight) else 1.0
-        place = filled[j]
-        for c in range(d):
-            queues[j, place, c] = root * (X[t, c] - means[j, c])
-        filled[j] += 1
-        if filled[j] == depth:
-            _add_products(queues[j], depth, scatter[j])
-            filled[j] = 0
-    for i in range(k):
-        if filled[i]:
-            _add_products(queues[i], int(filled[i]), scatter[i])
-    return scatter
+    n, (k, depth, d) = len(X), queues.shape
+    for t in range(n + k):  # The last k turns empty the queues.
+        j = np.uint32(labels[t] if t < n else t - n)
+        queue = queues[j]
+        if t < n:
+            root, place = (
+                np.sqrt(sample_weight[t]) if len(sample_weight) else 1.0,
+                filled[j],
+            )
+            for c in range(d):
+                queue[place, c] = root * (X[t, c] - means[j, c])
+            filled[j] += 1
+        if filled[j] == depth or (t >= n and filled[j]):
+            rows, filled[j] = queue[: filled[j]], 0
+            np.dot(rows.T, rows, product)
+            for a in range(d):
+                for b in range(d):
+                    scatter[j, a, b] += product[a, b]
 
 
-@kernel()
+@kernel(_nrt=False)
 def _narrow_scatter(
-    X: Array, labels: Array, sample_weight: Array, means: Array
-) -> Array:
+    X: Array, labels: Array, sample_weight: Array, means: Array, sums: Array
+) -> None:
     """Each row is padded to four columns, so that the compiler unrolls its products."""
-    (n, d), k = X.shape, len(means)
-    sums, scatter = np.zeros((k, NARROW**2)), np.empty((k, d, d))
+    n, d = X.shape
     for t in range(n):
         j, w = np.uint32(labels[t]), sample_weight[t] if len(sample_weight) else 1.0
         row = (
@@ -61,50 +91,33 @@ def _narrow_scatter(
         for a in range(NARROW):
             for b in range(a + 1):
                 sums[j, NARROW * a + b] += w * row[a] * row[b]
-    for i in range(k):
-        for a in range(d):
-            for b in range(d):
-                scatter[i, a, b] = sums[i, NARROW * max(a, b) + min(a, b)]
-    return scatter
 
 
-@kernel()
+# Where _narrow_scatter keeps each entry of a symmetric matrix.
+_PLACES = np.fromfunction(
+    lambda a, b: NARROW * np.maximum(a, b) + np.minimum(a, b), (NARROW,) * 2, dtype=int
+)
+
+
 def accumulate(
     X: Array, labels: Array, sample_weight: Array, k: int, with_scatter: bool
 ) -> tuple[Array, Array, Array, Array]:
-    """Each cluster's weight, mean, squared deviation per column, and scatter matrix.
+    """Each cluster's weight, mean, spread and scatter matrix.
 
     An empty ``sample_weight`` means equal weights. Means are summed about a member,
     and scatter about the mean, so that an offset in the data costs no digits.
     """
     n, d = X.shape
-    weighted = len(sample_weight) > 0
-    weight, anchor, means = np.zeros(k), np.zeros((k, d)), np.zeros((k, d))
-    for t in range(n):
-        j, w = np.uint32(labels[t]), sample_weight[t] if weighted else 1.0
-        if weight[j] == 0:
-            for c in range(d):
-                anchor[j, c] = X[t, c]
-        weight[j] += w
-        for c in range(d):
-            means[j, c] += w * (X[t, c] - anchor[j, c])
-    for i in range(k):
-        for c in range(d if weight[i] > 0 else 0):
-            means[i, c] = anchor[i, c] + means[i, c] / weight[i]
-
-    squares = np.zeros((k, d))
+    weight, means = np.zeros(k), np.zeros((k, d))
+    _means(X, labels, sample_weight, weight, np.zeros((k, d)), means)
+    rows = X, labels, sample_weight, means
     if not with_scatter:
-        for t in range(n):
-            j, w = np.uint32(labels[t]), sample_weight[t] if weighted else 1.0
-            for c in range(d):
-                squares[j, c] += w * (X[t, c] - means[j, c]) ** 2
-        return weight, means, squares, np.zeros((k, 0, 0))
-
+        _squares(*rows, squares := np.zeros((k, d)))
+        return weight, means, squares.sum(axis=1), np.zeros((k, 0, 0))
     if d <= NARROW:
-        scatter = _narrow_scatter(X, labels, sample_weight, means)
+        _narrow_scatter(*rows, sums := np.zeros((k, NARROW**2)))
+        scatter = sums.take(_PLACES[:d, :d], axis=1)
     else:
-        scatter = _broad_scatter(X, labels, sample_weight, means)
-    for i in range(k):
-        for c in range(d):
-            squares[i, c] = scatter[i, c, c]
-    return weight, means, squares, scatter
+        scatter, queues = np.zeros((k, d, d)), np.empty((k, min(n + 1, QUEUE), d))
+        _broad_scatter(*rows, scatter, queues, np.zeros(k, np.uint32), np.empty((d, d)))
+    return weight, means, scatter.trace(axis1=1, axis2=2), scatter

@@ -61,10 +61,8 @@ class Moments:
             raise ValueError("Give each row one weight.")
         if scatter:
             check_scatter(k, X.shape[1])
-        weights, means, squares, matrices = accumulate(
-            as_block(X), labels, as_weights(sample_weight), k, scatter
-        )
-        return cls(weights, means, squares.sum(axis=1), matrices)
+        weights = as_weights(sample_weight)
+        return cls(*accumulate(as_block(X), labels, weights, k, scatter))
 
     def __getitem__(self, clusters: Array | slice | list[int]) -> "Moments":
         """The moments of some of the clusters."""

@@ -94,9 +94,10 @@ class LocalRows:
         scatter: bool,
         team: Threads | None = None,
     ) -> None:
-        self.X, self.weights, self.k, self.scatter = X, weights, k, scatter
+        self.X, self.weights, self.k = X, weights, k
         self.team = team or Threads()
         self.kind = moments_for(X, k) if scatter else Moments
+        self.scatter = scatter and self.kind is Moments
         self.blocks = blocks(*X.shape)
         self.labels = np.full(len(X), -1, np.int32)
         self.moments: Moments | None = None
@@ -118,7 +119,7 @@ class LocalRows:
         n, d = self.X.shape
         fewest = 4 if n * flats.work > SHARED_WORK else 1
         # Whole rows are read in place, so their blocks can be long.
-        parts = blocks(n, d, 2048 if self.X.flags.c_contiguous else 256, min(fewest, n))
+        parts = blocks(n, d, 8192 if self.X.flags.c_contiguous else 256, min(fewest, n))
         costs, moved, left = zip(*self.team.map(label, parts), strict=True)
         cost = float(sum(costs))
         if self.moments is None or any(rows is None for rows in moved):
@@ -162,13 +163,12 @@ class LocalRows:
         return None if self.weights is None else self.weights[rows]
 
     def _sum(self, X: Array, rows: Array | slice, labels: Array) -> Moments:
-        scatter = self.scatter and self.kind is Moments
-        return Moments.of(X, labels, self.k, self._weights(rows), scatter=scatter)
+        return Moments.of(X, labels, self.k, self._weights(rows), scatter=self.scatter)
 
     def _parts(self, n: int, fewest: int = 1) -> list[slice]:
         # A block must be worth the k means and matrices that it returns.
-        d, scatter = self.X.shape[1], self.scatter and self.kind is Moments
-        return blocks(n, d, max(256, self.k * (8 * d if scatter else 64)), fewest)
+        d = self.X.shape[1]
+        return blocks(n, d, max(256, self.k * (8 * d if self.scatter else 64)), fewest)
 
     def _recount(self) -> Moments:
         parts = self._parts(len(self.X))
