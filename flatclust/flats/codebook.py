@@ -53,16 +53,25 @@ class Codebook:
 
     def errors(self, X: Array) -> Array:
         """The squared distance of every row to every flat, of shape (n, k)."""
-        errors = np.empty((len(self.frames), len(X)))
-        for own, center, frame in zip(errors, self.centers, self.frames, strict=True):
-            close: Array | slice = slice(None)
-            if frame.size > 2**14:  # BLAS is faster, where its difference keeps digits.
-                offsets = X - center
-                along, lengths = offsets @ frame.T, np.vecdot(offsets, offsets)
-                own[:] = lengths - np.vecdot(along, along)
-                close = own < 1e-6 * lengths
-            flat = Flats(center[None], frame[None], np.zeros(len(frame)), True)
-            own[close] = flat.nearest(X[close])[1]
+        (k, d), n = self.centers.shape, len(X)
+        errors, close = np.empty((k, n)), np.ones((k, n), bool)
+        if d * (k + self.dims.sum()) > 2**13:
+            # One product serves all the flats, wherever its differences keep digits.
+            origin = self.centers.mean(axis=0)
+            rows, centers = X - origin, self.centers - origin
+            cross, *along = np.split(
+                np.vstack([centers, *self.frames]) @ rows.T,
+                k + np.cumsum([0, *self.dims[:-1]]),
+            )
+            lengths = np.vecdot(rows, rows) + np.vecdot(centers, centers)[:, None]
+            for j, frame in enumerate(self.frames):
+                along[j] -= frame @ centers[j, :, None]
+                errors[j] = lengths[j] - 2 * cross[j] - (along[j] ** 2).sum(axis=0)
+            close = errors < 1e-6 * lengths
+        for j in np.flatnonzero(close.any(axis=1)):
+            frame, part = self.frames[j], slice(None) if close[j].all() else close[j]
+            flat = Flats(self.centers[[j]], frame[None], np.zeros(len(frame)), True)
+            errors[j, part] = flat.nearest(X[part])[1]
         return errors.T
 
     def labels(self, X: Array) -> Array:

@@ -110,11 +110,15 @@ def _decomposed(rows: LocalRows, labels: Array) -> tuple[Moments, Array, Array]:
     return moments, *moments.spectra(None, rows.team)
 
 
-def _leading(rows: LocalRows, moments: Moments, count: int) -> tuple[Array, Array]:
+def _leading(
+    rows: LocalRows, moments: Moments, count: int, before: Array
+) -> tuple[Array, Array]:
     """The spectra, or rough ones if that saves much: errors are measured afterwards."""
     if not isinstance(moments, WideMoments) or max(400, 16 * count) > rows.X.shape[1]:
         return moments.spectra(count, rows.team)
-    pairs = rows.team.map(lambda j: rough(moments.deviations(j), count), range(rows.k))
+    pairs = rows.team.map(
+        lambda j: rough(moments.deviations(j), count, before[j]), range(rows.k)
+    )
     values, vectors = map(np.array, zip(*pairs, strict=True))
     return values, vectors
 
@@ -140,7 +144,7 @@ def steer(
         error = np.take_along_axis(errors, labels[:, None], 1).sum()
         price *= budget / np.clip(error, budget / 2, 2 * budget)
         moments = _moments(rows, labels, errors)
-        values, vectors = _leading(rows, moments, int(1.25 * dims.max()) + 4)
+        values, vectors = _leading(rows, moments, int(1.25 * dims.max()) + 4, vectors)
         # A direction costs a coefficient in each of its rows, and d numbers itself.
         dims = (values > price * (moments.weights[:, None] + d)).sum(axis=1)
 

@@ -32,6 +32,7 @@ class Rows(Protocol):
 
     X: Any
     labels: Any
+    team: Threads
 
     def start(self, labels: Any) -> Moments:
         """Take these labels."""

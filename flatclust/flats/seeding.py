@@ -35,7 +35,7 @@ class Sample:
         del seen
         weights = np.bincount(first, weights[keep])[distinct]
         X = X if len(distinct) == len(X) else X[distinct]
-        return cls(X, weights, getattr(rows, "team", None) or Threads())
+        return cls(X, weights, rows.team)
 
     def distinct(self, k: int, rng: np.random.Generator) -> Array:
         """k rows drawn by weight without replacement, or all there are, repeated."""

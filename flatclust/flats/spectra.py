@@ -44,14 +44,15 @@ def principal(rows: Array, count: int) -> tuple[Array, Array]:
     return values, np.linalg.qr(vectors.T).Q.T
 
 
-def rough(rows: Array, count: int) -> tuple[Array, Array]:
+def rough(rows: Array, count: int, hints: Array) -> tuple[Array, Array]:
     """The scatter along directions near the ``count`` leading ones, and those.
 
-    They come from a few steps of the power method, with some directions to spare.
+    They come from one step of the power method, from ``hints`` and some random
+    directions to spare. Fed back as hints, they improve from call to call.
     """
-    axes = np.random.default_rng(0).normal(size=(len(rows), count + 8))
-    for _ in range(4):
-        basis = np.linalg.qr(rows.T @ axes).Q
-        axes = rows @ basis
-    values, turn = leading(axes.T @ axes, count)
-    return values, turn @ basis.T
+    start = np.random.default_rng(0).normal(size=(count + 8, rows.shape[1]))
+    start[: min(count, len(hints))] += 1e6 * hints[:count]  # A zero stays random.
+    basis = np.linalg.qr((start @ rows.T @ rows).T).Q.T
+    axes = basis @ rows.T
+    values, turn = leading(axes @ axes.T, count)
+    return values, turn @ basis
