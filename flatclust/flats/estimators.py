@@ -66,10 +66,10 @@ class KPlanes(FlatClustering):
     """
 
     def _shape(self, d: int) -> Shape:
-        return Shape.plane(d)
+        return Shape.plane(d) if d > 1 else Shape.flat(1, 0)  # In a line, a point.
 
     def _describe(self, flats: Flats, shape: Shape) -> None:
-        self.normals_ = flats.frames[:, 0]
+        self.normals_ = flats.frames[:, 0] if shape.dim else np.ones((len(flats), 1))
         self.offsets_ = (self.normals_ * flats.centers).sum(axis=1)
 
 

@@ -33,6 +33,13 @@ def test_two_parallel_lines_by_hand(dtype):
     assert model.score([[99, 4], [0, 8]], sample_weight=[2, 1]) == pytest.approx(-19)
 
 
+@pytest.mark.parametrize("init", ["auto", "graph", "random", [0, 0, 1, 1]])
+def test_planes_in_one_column_are_points(init):
+    model = KPlanes(2, init=init, random_state=0).fit([[0], [2], [10], [12]])
+    assert_array_equal(model.normals_, [[1], [1]])
+    assert_allclose(sorted(model.offsets_), [1, 11])
+
+
 @pytest.mark.filterwarnings("ignore:The labels were still changing")
 @pytest.mark.parametrize(
     ("n", "d", "dim"),
