@@ -18,6 +18,7 @@ from sklearn.utils import check_array, gen_batches
 
 from flatclust._tables import as_labels, as_numbers
 from flatclust._typing import Array
+from flatclust._validation import check_finite
 
 __all__ = [
     "PointScatter",
@@ -63,7 +64,8 @@ def _confusion(y_true: Iterable[Hashable], y_pred: Iterable[Hashable]) -> Any:
 
 
 def _labelled(X: ArrayLike, labels: Iterable[Hashable]) -> tuple[Array, Array]:
-    rows = check_array(as_numbers(X), dtype=np.float64, input_name="X")
+    rows = check_array(as_numbers(X), dtype=np.float64, ensure_all_finite=False)
+    check_finite(rows)
     codes = _codes(labels)
     if len(rows) != len(codes):
         raise ValueError(f"Give one label per row: {len(codes)} for {len(rows)} rows.")

@@ -154,6 +154,8 @@ def test_bad_labels_of_rows_are_refused(score, bad, message):
     [
         ([[0], [np.nan], [1]], ValueError, "NaN"),
         ([[0], [np.inf], [1]], ValueError, "infinity"),
+        (1e200 * np.eye(3), ValueError, "too large"),
+        (1e-200 * np.eye(3), ValueError, "too small"),
         (np.ma.masked_equal(np.eye(3), 1), ValueError, "masked"),
         ([0, 1, 2], ValueError, "reshape"),
         ([["a"], ["b"], ["c"]], ValueError, "string"),
