@@ -7,7 +7,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.cbook import is_math_text
+from matplotlib.cbook import is_math_text, normalize_kwargs
+from matplotlib.collections import PathCollection
 from matplotlib.mathtext import MathTextParser
 from numpy.typing import ArrayLike
 
@@ -40,6 +41,13 @@ def set_scales(ax: Any) -> None:
     names = "xyz" if ax.name == "3d" else "xy"
     sides = [np.ptp(getattr(ax, f"get_{name}lim")()) for name in names]
     ax.set_aspect("equal" if max(sides) <= _LOPSIDED * min(sides) else "auto")
+
+
+def name_axes(ax: Any, X: Any) -> None:
+    """Label the axes with the columns of an array or pandas frame."""
+    names = getattr(X, "columns", [f"$x_{c + 1}$" for c in range(X.shape[1])])
+    for axis, name in zip("xyz", names, strict=False):
+        ax.set(**{f"{axis}label": _text(name)})
 
 
 def style_numbers(labels: Array) -> list[int]:
@@ -78,18 +86,16 @@ def plot_clusters(
         )
     check_finite(rows, fitting=False)
     codes, found = pd.factorize(labels.astype(object), sort=True)
-    d = rows.shape[1]
-    axes = axes_for(ax, d)
+    axes = axes_for(ax, rows.shape[1])
+    # Snapped to whole pixels, a small plus or square can shrink to nothing.
+    options = {"s": 12, "snap": False} | normalize_kwargs(options, PathCollection)
     for code, number in enumerate(style_numbers(found)):
-        look = {
-            "s": 12,
-            "linewidths": 0.7 * (number == -1),
-            "label": _text(found[code]),
-        }
-        axes.scatter(*rows[codes == code].T, **(look | style(number) | options))
-    names = getattr(X, "columns", [f"$x_{c + 1}$" for c in range(d)])
-    for axis, name in zip("xyz", names, strict=False):
-        axes.set(**{f"{axis}label": _text(name)})
+        look = {"linewidth": 0.7 * (number == -1), "label": _text(found[code])}
+        look |= style(number)
+        if "c" in options:  # scatter refuses a colour under both its names.
+            del look["color"]
+        axes.scatter(*rows[codes == code].T, **(look | options))
+    name_axes(axes, X)
     set_scales(axes)
     return axes
 

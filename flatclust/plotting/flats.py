@@ -18,6 +18,7 @@ from flatclust._validation import check_integer
 from flatclust.flats.estimators import OmegaKMeans
 from flatclust.plotting.clusters import (
     axes_for,
+    name_axes,
     plot_clusters,
     set_scales,
     style_numbers,
@@ -155,14 +156,13 @@ def plot_regions(
     points: Any = grid.reshape(-1, d)
     if isinstance(X, pd.DataFrame):
         points = pd.DataFrame(points, columns=X.columns)
-    labels = _predict(model, points).reshape(grid.shape[:-1])
+    labels = _predict(model, points)
     if classes is None:
         shown = np.unique(labels[labels >= 0])
     else:  # A class named −1 is no outlier.
         shown = np.array(style_numbers(classes))
-        labels = shown[pd.Index(classes).get_indexer(labels.ravel())].reshape(
-            labels.shape
-        )
+        labels = shown[pd.Index(classes).get_indexer(labels.ravel())]
+    labels = labels.reshape(grid.shape[:-1])
 
     if d == 2:
         _shade(axes, grid, labels, np.intersect1d(shown, labels))
@@ -171,9 +171,9 @@ def plot_regions(
         axes.scatter(
             *grid[border].T, s=4, color=GREY, alpha=0.3, lw=0, depthshade=False
         )
-    # With no rows, this only names the axes and sets their scales.
-    nothing = X.iloc[:0] if isinstance(X, pd.DataFrame) else rows[:0]
-    return plot_clusters(nothing, [], ax=axes)
+    name_axes(axes, X)
+    set_scales(axes)
+    return axes
 
 
 def _shade(ax: Axes, grid: Array, labels: Array, shown: Array) -> None:

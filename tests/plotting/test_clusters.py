@@ -4,11 +4,12 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from matplotlib import pyplot as plt
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
 
-from flatclust._palette import COLORS, GREY
+from flatclust._palette import COLORS, GREY, MARKERS
 from flatclust.plotting import plot_clusters
 
 X = np.arange(8.0).reshape(4, 2)
@@ -29,6 +30,25 @@ def test_names_reach_the_axes_and_the_legend():
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("width", "depth")
     assert ax.get_legend_handles_labels()[1] == ["a", "b"]
     assert ax.collections[0].get_sizes() == [50]
+
+
+@pytest.mark.parametrize("name", ["lw", "linewidth", "linewidths"])
+@pytest.mark.parametrize("colour", ["c", "color"])
+def test_options_win_under_any_of_their_names(name, colour):
+    ax = Figure().add_subplot()
+    plot_clusters(X, [0, 1, -1, 0], ax=ax, **{name: 3, colour: "red"})
+    assert len(ax.collections) == 3
+    for points in ax.collections:
+        assert_array_equal(points.get_linewidth(), [3])
+        assert tuple(points.get_facecolor()[0]) == to_rgba("red")
+
+
+@pytest.mark.parametrize("label", range(len(MARKERS)))
+def test_no_marker_vanishes_when_small(label):
+    canvas = FigureCanvasAgg(Figure((1, 1), dpi=100))
+    plot_clusters(X, [label] * 4, ax=canvas.figure.add_subplot(), s=0.5).set_axis_off()
+    canvas.draw()
+    assert np.asarray(canvas.buffer_rgba()).min() < 255
 
 
 def test_three_columns_get_axes_of_their_own():
