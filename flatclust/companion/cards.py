@@ -75,11 +75,7 @@ def _reading(result: Verdict, reading: Reading) -> str:
         for check in shown
     ]
     name = escape(reading.name) + " <em>(found with hindsight)</em>" * reading.hindsight
-    grade = result.grade_of(reading.checks)
-    if result.name == "stand-in":
-        grade = CARRIES[grade]
-    elif grade == "reproduced" and result.entry.get("illustration"):
-        grade = "redrawn"
+    grade = result.worded(result.grade_of(reading.checks))
     count = f"{agreeing(reading.checks)} of {len(reading.checks)}: {grade}"
     return _row((name, count, "<br>".join(lines) or "No check turns."), "<td></td>")
 

@@ -49,13 +49,11 @@ def _numbers(label: str, values: ArrayLike, at_least: int = 1) -> NDArray[np.flo
     return values
 
 
-def _decimal(printed: str | float) -> Decimal:
-    return Decimal(str(printed).replace(",", "").replace("−", "-"))
-
-
-def _half_unit(printed: str | float) -> float:
-    """Half a unit of the last printed digit."""
-    return 0.5 * 10.0 ** int(_decimal(printed).as_tuple().exponent)
+def _read(printed: str | float) -> tuple[float, int, float]:
+    """A printed number, its decimal places, and half a unit of its last digit."""
+    number = Decimal(str(printed).replace(",", "").replace("−", "-"))
+    last = int(number.as_tuple().exponent)
+    return float(number), max(0, -last), 0.5 * 10.0**last
 
 
 def identity(
@@ -89,9 +87,8 @@ def digits(label: str, published: str | int, computed: float) -> Check:
     if isinstance(published, float):
         raise TypeError(f"Give {published} as text, with the digits that were printed.")
     value = float(_numbers(label, computed))
-    gap = abs(value - float(_decimal(published)))
-    places = max(0, -int(_decimal(published).as_tuple().exponent))
-    agrees = gap <= _half_unit(published) * (1 + ROUNDING)
+    theirs, places, slack = _read(published)
+    agrees = abs(value - theirs) <= slack * (1 + ROUNDING)
     return Check(label, str(published), f"{value:,.{places}f}", agrees)
 
 
@@ -122,9 +119,8 @@ def single_run(label: str, published: str | float, runs: ArrayLike) -> Check:
     """A single published run lies in the central 95% of ours, to its printed digits."""
     ours = _numbers(label, runs, at_least=20)
     low, middle, high = np.quantile(ours, [0.025, 0.5, 0.975])
-    slack = _half_unit(published)
-    agrees = low - slack <= float(_decimal(published)) <= high + slack
-    places = max(1, -int(_decimal(published).as_tuple().exponent))
+    theirs, places, slack = _read(published)
+    agrees, places = low - slack <= theirs <= high + slack, max(1, places)
     found = f"{middle:,.{places}f} (95% in {low:,.{places}f} to {high:,.{places}f})"
     return Check(label, str(published), found, bool(agrees))
 

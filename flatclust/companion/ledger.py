@@ -79,13 +79,17 @@ class Verdict:
     def grade(self) -> str:
         return self.grade_of(self.checks)
 
+    def worded(self, grade: str) -> str:
+        """A grade as it is said of this claim: on a stand-in, or of an illustration."""
+        if "stand_in" in self.entry:
+            return CARRIES[grade]
+        redrawn = grade == "reproduced" and self.entry.get("illustration")
+        return "redrawn" if redrawn else grade
+
     @property
     def name(self) -> str:
         """One of ``VERDICTS``."""
-        if "stand_in" in self.entry:
-            return "stand-in"
-        redrawn = self.grade == "reproduced" and self.entry.get("illustration")
-        return "redrawn" if redrawn else self.grade
+        return "stand-in" if "stand_in" in self.entry else self.worded(self.grade)
 
     @property
     def sensitive(self) -> bool:

@@ -1,6 +1,7 @@
 """Generators of data with known clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,11 +21,13 @@ _BOLTON_MEANS = [
 _BOLTON_COVARIANCE = [(0.8, -0.15, 0.15), (-0.15, 0.05, -0.025), (0.15, -0.025, 0.05)]
 
 
-def _per_cluster(name: str, value: object, n_clusters: int) -> list[object]:
+def _per_cluster(
+    k: int, check: Callable[..., Any], name: str, value: object, *limits: int
+) -> list[Any]:
     values = np.ravel(np.array(value, dtype=object)).tolist()
-    if len(values) not in (1, n_clusters):
-        raise ValueError(f"Give one {name}, or one for each of {n_clusters} clusters.")
-    return values * (n_clusters // len(values))
+    if len(values) not in (1, k):
+        raise ValueError(f"Give one {name}, or one for each of {k} clusters.")
+    return [check(name, each, *limits) for each in values] * (k // len(values))
 
 
 def make_flats(
@@ -68,23 +71,18 @@ def make_flats(
     k = check_integer("n_clusters", n_clusters, 1)
     d = check_integer("n_features", n_features, 1)
     share = check_number("outliers", outliers, 0, 0.99)
+    dims = _per_cluster(k, check_integer, "dim", dim, 0, d)
+    sizes = _per_cluster(k, check_integer, "n_per_cluster", n_per_cluster, 1)
+    noises = _per_cluster(k, check_number, "noise", noise, 0)
     parts = []
-    for q, size, sd in zip(
-        [check_integer("dim", q, 0, d) for q in _per_cluster("dim", dim, k)],
-        [
-            check_integer("n_per_cluster", size, 1)
-            for size in _per_cluster("n_per_cluster", n_per_cluster, k)
-        ],
-        [check_number("noise", sd, 0) for sd in _per_cluster("noise", noise, k)],
-        strict=True,
-    ):
+    for q, size, sd in zip(dims, sizes, noises, strict=True):
         basis = np.linalg.qr(rng.normal(size=(d, q)))[0].T
         on_flat = rng.uniform(-1, 1, d) + rng.uniform(-1, 1, (size, q)) @ basis
         parts.append(on_flat + rng.normal(scale=sd, size=(size, d)))
     X = np.vstack(parts)
     n_outliers = round(len(X) * share / (1 - share))
     X = np.vstack([X, rng.uniform(X.min(axis=0), X.max(axis=0), (n_outliers, d))])
-    y = np.repeat([*range(k), -1], [*map(len, parts), n_outliers])
+    y = np.repeat([*range(k), -1], [*sizes, n_outliers])
     order = rng.permutation(len(X))
     return X[order], y[order]
 

@@ -27,18 +27,14 @@ class ENCLUS(BaseEstimator):
 
     Parameters
     ----------
-    n_intervals : int, default=10
-        Each column's range is cut into this many equal intervals.
-    min_density : float, default=0.02
-        A cell is dense if it holds at least this share of the rows.
+    n_intervals, min_density, max_dim
+        As for :class:`~flatclust.CLIQUE`, but ``min_density`` defaults to 0.02.
     max_entropy : float, default=6
         Search the subspaces with at most this entropy: 6 bits are 64 equally full
         cells. Keep it well under log₂ of the number of rows, which none exceeds.
     min_interest : float, default=0
     min_gain : float, default=0.1
         Report those with at least this interest and gain. Two zeros report all.
-    max_dim : int or None
-        The most columns in a subspace.
     max_candidates : int, default=100,000
         Raise ValueError rather than make more candidate subspaces than this.
 
