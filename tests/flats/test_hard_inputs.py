@@ -167,7 +167,7 @@ def test_bad_data_names_its_cause(estimator, rows, message):
 @pytest.mark.parametrize("init", STARTS)
 def test_wide_data_forms_no_square_matrix(estimator, init):
     genes = load_nci60().data
-    model = estimator(3, init=init, n_init=1)
+    model = estimator(3, init=init, n_init=1, n_jobs=1)  # Threads make the peak vary.
     model.fit(genes[:20, :50])  # Compiling allocates too.
     assert peak_bytes(lambda: model.fit(genes)) < 6830**2
     assert_array_equal(model.predict(genes), model.labels_)
