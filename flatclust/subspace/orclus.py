@@ -78,7 +78,7 @@ class ORCLUS(FlatClustering):
 
     @property
     def subspaces_(self) -> Array:
-        """Each cluster's tight directions: (n_clusters, subspace_dim, n_features)."""
+        """The tight directions, of shape (n_clusters, subspace_dim, n_features)."""
         check_is_fitted(self, "components_")
         frames = np.linalg.qr(self.components_.mT, mode="complete")[0].mT
         return frames[:, self.components_.shape[1] :]
