@@ -23,9 +23,10 @@ from flatclust._validation import (
     generator,
     warn,
 )
+from flatclust.flats.codebook import Codebook
 from flatclust.flats.curves import join_facets
 from flatclust.flats.evidence import blur, evidence
-from flatclust.flats.geometry import Flats, orient
+from flatclust.flats.geometry import orient
 from flatclust.flats.mixture import Fit, Problem
 from flatclust.flats.seeding import SAMPLE_ROWS
 from flatclust.flats.selection import search
@@ -172,14 +173,8 @@ class AutoFlats(
     def transform(self, X: Any) -> Array:
         """The distance of each row to each flat, of shape (n_rows, n_clusters)."""
         X = check_rows(self, X, fitting=False)
-        flats = (
-            Flats(center[None], frame[None], np.zeros(len(frame)), True)
-            for center, frame in zip(
-                self.cluster_centers_, self.components_, strict=True
-            )
-        )
         with serial_blas:
-            return np.hstack([flat.distances(X) for flat in flats])
+            return np.sqrt(Codebook(self.cluster_centers_, self.components_).errors(X))
 
     @property
     def normals_(self) -> Array:
@@ -204,11 +199,8 @@ class AutoFlats(
         self, problem: Problem, owners: Array, X: Array, weights: Array
     ) -> None:
         """Label every row, and fit one flat to all the pieces of each cluster."""
-        pieces, k, owners = (
-            self._mixture.labels(X),
-            owners.max() + 1,
-            np.append(owners, -1),
-        )
+        pieces, k = self._mixture.labels(X), owners.max() + 1
+        owners = np.append(owners, -1)
         moments = problem.moments(X, owners.astype(np.int32)[pieces], k, weights)
         order = np.argsort(-moments.weights.round(6), kind="stable")
         order = order[moments.weights[order] > 0]

@@ -8,7 +8,6 @@ cross, or meet at a sharp corner, do neither.
 import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.neighbors import kneighbors_graph
-from sklearn.preprocessing import PolynomialFeatures
 
 from flatclust._typing import Array
 from flatclust.flats import faces
@@ -42,7 +41,8 @@ def _one_curve(problem: Problem, a: Piece, b: Piece, both: Piece, touch: bool) -
     apart = sum(scores) - problem.price * n_parameters(max(dims), d) * (max(dims) > 1)
     for q in range(1, min(max(dims), MOST_DIMENSIONS) * touch + 1):
         along = offsets @ both.axes[:q].T
-        terms = PolynomialFeatures(2).fit_transform(along / abs(along).max())
+        linear = np.c_[np.ones(len(along)), along / abs(along).max()]
+        terms = linear[:, np.triu_indices(q + 1)].prod(axis=1)
         bend = terms @ np.linalg.lstsq(terms, offsets - along @ both.axes[:q])[0]
         bent = _score(problem, offsets - bend, both.weights)[0]
         if bent + problem.price * (d - q) * q * (q + 1) / 2 < apart:
@@ -88,9 +88,8 @@ def join_facets(problem: Problem, fit: Fit) -> tuple[Fit, Array]:
     """A fit with one component for each face, and the cluster of each component."""
     if fit.k == 1:
         return fit, np.zeros(1, int)
-    graph = kneighbors_graph(
-        problem.X - problem.X[0], min(NEIGHBOURS, len(problem.X) - 1)
-    )
+    X = problem.X - problem.X[0]
+    graph = kneighbors_graph(X, min(NEIGHBOURS, len(X) - 1))
     edges = np.array(graph.multiply(graph.T).nonzero())
     pieces = faces.pieces_of(problem, fit)
     # Blobs in a sheet that holds all the data are thin, but that makes them no faces.

@@ -123,11 +123,10 @@ def join_faces(problem: Problem, fit: Fit, q: int, edges: Array) -> Fit:
         fit = fewer
     # A face is evenly covered, so at its edges the distance along it says little.
     for _ in range(SETTLING):
-        pieces, parts = pieces_of(problem, fit), []
-        for piece, part in zip(
-            pieces, problem.fitted([p.rows for p in pieces]), strict=True
-        ):
-            parts.append(replace(part, slack=SLACK) if piece.sheet == q else part)
+        pieces = pieces_of(problem, fit)
+        parts = problem.fitted([piece.rows for piece in pieces])
+        for j in np.flatnonzero([piece.sheet == q for piece in pieces]):
+            parts[j] = replace(parts[j], slack=SLACK)
         settled = problem.judge([(part, part.costs(problem.X)) for part in parts])
         if not problem.filled(settled).all():
             break

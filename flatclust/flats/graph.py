@@ -49,18 +49,31 @@ def directions(sample: Sample, rank: int) -> tuple[Array, Array]:
     return X @ vectors.T, abs(values) / values[0]
 
 
+def _largest(cosines: Array, rows: Array, count: int) -> tuple[Array, Array]:
+    """The places and sizes of the largest cosines of these rows to all the others."""
+    # Rounding to single precision lets ties go by index.
+    cosines, each = np.abs(cosines, dtype=np.float32), np.arange(len(rows))
+    cosines[each, rows] = -1
+    places, sizes = np.empty((count, len(rows)), np.int32), np.empty((count, len(rows)))
+    for place, size in zip(places, sizes, strict=True):
+        place[:] = best = cosines.argmax(axis=1)
+        size[:], cosines[each, best] = cosines[each, best], -1
+    return places.T, sizes.T
+
+
 def strongest(X: Array, count: int) -> Array:
-    """For each unit row, the ``count`` others of largest absolute cosine, in order."""
-    found = np.empty((len(X), count), np.int32)
-    size = int(np.clip(X.shape[1] // 2, 16, 128))
-    for first in range(0, len(X), size):
-        # Rounding to single precision lets ties go by index.
-        cosines = np.abs(X[first : first + size] @ X.T, dtype=np.float32)
-        rows = np.arange(len(cosines))
-        cosines[rows, first + rows] = -1
-        for place in range(count):
-            found[first + rows, place] = best = cosines.argmax(axis=1)
-            cosines[rows, best] = -1
+    """For each unit row, the ``count`` others of largest absolute cosine, in order.
+
+    Single precision is twice as fast, and settles every row that has no close call.
+    """
+    (n, d), rough = X.shape, np.ascontiguousarray(X.T, np.float32)
+    found, close = np.empty((n, count), np.int32), np.empty(n, bool)
+    size, error = int(np.clip(d, 32, 128)), (d + 4) * np.finfo(np.float32).eps
+    for rows in np.split(np.arange(n), range(size, n, size)):
+        places, sizes = _largest(rough.T[rows] @ rough, rows, count + 1)
+        found[rows], close[rows] = places[:, :-1], (np.diff(sizes) > -error).any(axis=1)
+    for rows in np.split(np.flatnonzero(close), range(size, close.sum(), size)):
+        found[rows] = _largest(X[rows] @ X.T, rows, count)[0]
     return found
 
 

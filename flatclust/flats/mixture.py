@@ -61,7 +61,9 @@ class Component:
         _, q, d = self.flat.frames.shape
         logs = np.log(self.variances)
         constant = (d * LOG_2PI + logs[:q].sum() + (d - q) * logs[q]) / 2
-        flat = replace(self.flat, weights=self.flat.weights / self.slack)
+        flat = self.flat
+        if self.slack != 1:
+            flat = replace(flat, weights=flat.weights / self.slack)
         costs = flat.nearest(X)[1] * (0.5 / self.variances[q])
         return costs + (constant - np.log(self.share))
 
@@ -214,10 +216,6 @@ class Problem:
         rows, k = np.concatenate(groups), len(groups)
         X, labels = self.X.take(rows, 0), np.arange(k).repeat([*map(len, groups)])
         return self.components(moments_for(X, k).of(X, labels, k, self.weights[rows]))
-
-    def component(self, rows: Array) -> Component:
-        """The best component for the rows with these indices."""
-        return self.fitted([rows])[0]
 
     def clusters(self, labels: Array) -> list[tuple[Component, Array]]:
         """The component of each cluster that is large enough, and all costs to it.

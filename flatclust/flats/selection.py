@@ -156,7 +156,7 @@ def search(
     cuts, merges and removals, until they stop helping. ``report`` sees the leader.
     """
     one = np.zeros(len(problem.X), np.int32)
-    whole = problem.component(np.arange(len(one)))
+    (whole,) = problem.fitted([np.arange(len(one))])
     alone = replace(problem, log_volume=np.inf)
     fits = {1: alone.judge([(whole, whole.costs(problem.X))])}
 

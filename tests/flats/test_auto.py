@@ -21,7 +21,7 @@ def fit(rows, **options):
 
 def test_a_component_costs_its_normal_density():
     rows = X[y == 1]
-    component = Problem.of(rows, np.ones(200), 2).component(np.arange(200))
+    (component,) = Problem.of(rows, np.ones(200), 2).fitted([np.arange(200)])
     (v,), (along, across) = component.flat.frames[0], component.variances
     covariance = across * np.eye(3) + (along - across) * np.outer(v, v)
     density = multivariate_normal(rows.mean(axis=0), covariance)

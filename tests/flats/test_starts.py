@@ -121,6 +121,16 @@ def test_no_graph_is_built_where_it_cannot_help(monkeypatch, d, dim, noise):
     assert_array_equal(auto.labels_, local.labels_)
 
 
+@pytest.mark.parametrize("spread", [1, 1e-3])
+def test_links_are_the_largest_cosines_and_ties_go_by_index(spread):
+    # A narrow spread gives close calls, and whole numbers give ties.
+    X = 1 + spread * np.random.default_rng(0).integers(-3, 4, (300, 6))
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    cosines = abs(X @ X.T).astype(np.float32) - 2 * np.eye(300)
+    expected = np.argsort(-cosines, axis=1, kind="stable")[:, :10]
+    assert_array_equal(graph.strongest(X, 10), expected)
+
+
 def test_the_embedding_holds_every_separate_piece():
     links = (
         np.arange(60)[:, None] // 10 * 10 + (np.arange(60)[:, None] + [1, 2, 3]) % 10
