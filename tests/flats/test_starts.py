@@ -121,7 +121,7 @@ def test_no_graph_is_built_where_it_cannot_help(monkeypatch, d, dim, noise):
     assert_array_equal(auto.labels_, local.labels_)
 
 
-@pytest.mark.parametrize("spread", [1, 1e-3])
+@pytest.mark.parametrize("spread", [1.0, 1e-3])
 def test_links_are_the_largest_cosines_and_ties_go_by_index(spread):
     # A narrow spread gives close calls, and whole numbers give ties.
     X = 1 + spread * np.random.default_rng(0).integers(-3, 4, (300, 6))
