@@ -24,7 +24,11 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-_USUAL = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+_USUAL: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:

@@ -79,6 +79,17 @@ def test_kernels_compile_where_no_cache_can_be_written():
     assert run(code) == "2.0 NullCache"
 
 
+def test_only_a_fit_that_compiles_says_so(tmp_path):
+    command = [sys.executable, "-c", "import flatclust; flatclust.KMeans(1).fit([[0]])"]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    cold, warm = (
+        subprocess.run(command, env=env, capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert cold.stderr.count("flatclust is compiling") == 1
+    assert (cold.stdout, warm.stdout, warm.stderr) == ("", "", "")
+
+
 def test_the_package_needs_no_extras():
     code = """
         import sys

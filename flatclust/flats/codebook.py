@@ -68,7 +68,7 @@ class Codebook:
                 along[j] -= frame @ centers[j, :, None]
                 errors[j] = lengths[j] - 2 * cross[j] - (along[j] ** 2).sum(axis=0)
             close = errors < 1e-6 * lengths
-        for j in np.flatnonzero(close.any(axis=1)):
+        for j in np.flatnonzero(close.any(axis=1)).tolist():
             frame, part = self.frames[j], slice(None) if close[j].all() else close[j]
             flat = Flats(self.centers[[j]], frame[None], np.zeros(len(frame)), True)
             errors[j, part] = flat.nearest(X[part])[1]

@@ -137,14 +137,14 @@ class FlatCompressor(BaseEstimator):
 
     def predict(self, X: Any) -> Array:
         """The flat on which each row would be stored, of shape (n_rows,)."""
-        return self._labels(self._check(X))
+        return self._labels(check.check_rows(self, X, fitting=False))
 
     def encode(self, X: Any) -> Code:
         """Compress fitted or new rows to the arrays ``labels, coefficients``.
 
         The budget binds only the fitted rows: a new row may lie far from every flat.
         """
-        X = self._check(X)
+        X = check.check_rows(self, X, fitting=False)
         with serial_blas:
             return self._book.encode(X, self._labels(X))
 
@@ -171,10 +171,6 @@ class FlatCompressor(BaseEstimator):
             )
         with serial_blas:
             return self._book.decode(Code(labels, coefficients))
-
-    def _check(self, X: Any) -> Array:
-        check_is_fitted(self, "labels_")
-        return check.check_rows(self, X, fitting=False)
 
     def _labels(self, X: Array) -> Array:
         if self._clustering is not None:

@@ -282,7 +282,7 @@ def nearest(
 @kernel(fastmath=FAST, _nrt=False)
 def relabel(
     labels: Array, new: Array, costs: Array, sample_weight: Array, moved: Array
-) -> tuple[float, int]:
+) -> tuple[float, np.uint64]:
     """Overwrite ``labels`` with ``new``. Return the cost, and how many rows moved.
 
     Those rows then lead ``moved``, and their old labels lead ``new``. An empty

@@ -22,7 +22,7 @@ def _single(values: Array) -> Array:
 
 
 @inner(fastmath=FAST, _nrt=False)
-def _winner(terms: Array, bias: Array, factors: Array, cost: Array) -> int:
+def _winner(terms: Array, bias: Array, factors: Array, cost: Array) -> np.int64:
     """Write a row's costs, less its squared length, and return the cheapest flat."""
     k = len(cost)
     for j in range(k):
@@ -33,7 +33,7 @@ def _winner(terms: Array, bias: Array, factors: Array, cost: Array) -> int:
             cost[j] += factors[i] * (along[j] + shift[j]) * (along[j] + shift[j])
     # A minimum of integers is vectorised, and one of floats is not. So each key is a
     # cost's bits, turned to sort as the cost does, followed by its flat.
-    best = 2**63 - 1
+    best = np.int64(2**63 - 1)
     for j in range(k):
         bits = np.int64(np.float32(cost[j]).view(np.int32))
         best = min(best, (bits ^ (bits >> 31 & 0x7FFFFFFF)) << 32 | j)

@@ -71,8 +71,8 @@ def _searches(
 
 def _clear(flats: Flats, sample: Sample) -> bool:
     """Whether 99% of the rows are three times as near to one flat as to any other."""
-    own, other = np.sort(flats.distances(sample.X), axis=1).T[:2]
-    return bool(np.average(other > 3 * own, weights=sample.weights) >= 0.99)
+    _, own, other = sample.standings(flats)
+    return bool(np.average(other > 3**2 * own, weights=sample.weights) >= 0.99)
 
 
 def _all_needed(flats: Flats, sample: Sample) -> bool:
@@ -80,10 +80,9 @@ def _all_needed(flats: Flats, sample: Sample) -> bool:
 
     A flat that idles on a few stray rows also makes the overlap look small.
     """
-    costs, weights, k = flats.costs(sample.X), sample.weights, len(flats)
-    labels, (own, other) = costs.argmin(axis=1), np.sort(costs, axis=1).T[:2]
+    (labels, own, other), weights = sample.standings(flats), sample.weights
     excess = other - 4 * np.average(own, weights=weights)
-    return bool((np.bincount(labels, weights * excess, k) > 0).all())
+    return bool((np.bincount(labels, weights * excess, len(flats)) > 0).all())
 
 
 def _leading_axes(sample: Sample, size: int, rng: np.random.Generator) -> Array:

@@ -15,10 +15,13 @@ from flatclust.flats.spectra import principal
 
 @pytest.mark.parametrize(("k", "m", "d"), [(8, 0, 600), (150, 0, 128), (6, 7, 100)])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize(("scale", "far"), [(1, 0), (1, 1e5), (1e-20, 0), (1e20, 0)])
-def test_single_precision_changes_no_label_or_cost(k, m, d, dtype, scale, far):
+@pytest.mark.parametrize(
+    ("scale", "far", "shift"),
+    [(1, 0, 0), (1, 1e5, 0), (1e-20, 0, 0), (1e20, 0, 0), (1, 0, 1.5), (1, 0, 1e3)],
+)
+def test_single_precision_changes_no_label_or_cost(k, m, d, dtype, scale, far, shift):
     rng = np.random.default_rng(0)
-    centers = scale * rng.normal(size=(k, d))
+    centers = scale * rng.normal(shift, size=(k, d))
     centers[0] += far
     frames = np.linalg.qr(rng.normal(size=(k, d, m))).Q.mT
     flats = Flats(centers, frames, np.linspace(0, 0.5, m), True)
@@ -26,7 +29,7 @@ def test_single_precision_changes_no_label_or_cost(k, m, d, dtype, scale, far):
     # Some rows are all but midway between two centres.
     share = 0.5 + rng.normal(0, 1e-7, (60, 1))
     near_ties = share * centers[1] + (1 - share) * centers[2]
-    X = np.vstack([scale * rng.normal(size=(90, d)), near_ties]).astype(dtype)
+    X = np.vstack([scale * rng.normal(shift, size=(90, d)), near_ties]).astype(dtype)
     offsets = X[:, None] - centers
     along = np.einsum("nkd,kmd->nkm", offsets, frames)
     expected = (offsets**2).sum(axis=2) - along**2 @ (1 - flats.weights)
@@ -88,5 +91,5 @@ def test_the_compressor_meets_its_budget_with_rough_directions(monkeypatch):
     quick = FlatCompressor(4, random_state=0).fit(X)
     error = np.linalg.norm(quick.decode(quick.encode(X)) - X)
     assert error <= 0.1 * np.linalg.norm(X - X.mean(axis=0))
-    monkeypatch.setattr(joint, "_leading", lambda rows, m, count: m.spectra(count))
+    monkeypatch.setattr(joint, "_leading", lambda rows, m, count, _: m.spectra(count))
     assert quick.n_parameters_ == FlatCompressor(4, random_state=0).fit(X).n_parameters_
