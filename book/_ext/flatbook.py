@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from joblib import cpu_count
 from jupyter_client import KernelManager
+from sphinx import builders
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
@@ -30,7 +32,18 @@ SOURCES = {
     "omega": "Spurek, Tabor and Misztal",
     "hppc": "Rome, Miasnikov and Haralick",
 }
-SHARES = 4
+# The slowest chapters begin first. The first few need different kernels, or none, so
+# that each kernel is compiled once.
+FIRST = [
+    "hppc/experiments",
+    "beyond/real-data",
+    "relatives/apriori",
+    "points/mean",
+    "points/pca",
+    "hppc/stopping",
+    "beyond/auto",
+    "hppc/extensions",
+]
 # These keep no state while pages are read, but do not tell Sphinx so.
 UNDECLARED = [
     "sphinx-mathjax-offline",
@@ -49,6 +62,7 @@ class LedgerDirective(SphinxDirective):
     """``{ledger}`` and then ``counts``, ``errata``, ``misprints`` or a source's key."""
 
     required_arguments = 1
+    has_content = True  # For those who read the page unbuilt.
 
     def run(self) -> list[nodes.Node]:
         return [LedgerNode(view=self.arguments[0])]
@@ -190,11 +204,19 @@ def write_json(app: Sphinx, error: Exception | None) -> None:
 def share_out(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     """Run several chapters at once. Jupyter Book has no option for Sphinx's ``-j``."""
     if sys.platform == "linux":  # Sphinx forks, which is not safe elsewhere.
-        app.parallel = SHARES
+        app.parallel = cpu_count() + 1  # A kernel idles as it starts and ends.
         for name in UNDECLARED:
             app.extensions[name].parallel_read_safe = True
-        # Sphinx cuts the list into runs, so deal each part's chapters among them.
-        pages[:] = [page for first in range(SHARES) for page in pages[first::SHARES]]
+        if app.config.nb_execution_mode != "off":
+            first = [f"book/{name}" for name in FIRST]
+            pages.sort(key=[*first, *pages].index)
+            builders.make_chunks = one_by_one
+
+
+def one_by_one(arguments: Any, nproc: int, maxbatch: int = 10) -> list[Any]:
+    """Replaces Sphinx's batches, so that a free process takes the next page."""
+    # Once every process is busy, Sphinx takes what is waiting from the end.
+    return [[page] for page in [*arguments[:nproc], *reversed(arguments[nproc:])]]
 
 
 def use_stored(app: Sphinx, config: Config) -> None:
