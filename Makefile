@@ -38,7 +38,7 @@ check: $(READY)
 	$(PYTEST) -m delivery tests/delivery
 
 lab: $(READY)
-	$(BIN)/jupyter lab book
+	$(SERIAL) JUPYTER_CONFIG_PATH=book/_lab $(BIN)/jupyter lab book
 
 refresh: $(READY)
 	@echo "==> Running the chapters and storing their outputs"

@@ -1,5 +1,6 @@
 """What nbval does not see: unrun cells, exemptions, and claims with no verdict."""
 
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -42,6 +43,37 @@ def test_every_chapter_is_in_the_contents():
     assert {path.with_suffix("") for path in CHAPTERS} <= listed
 
 
+def test_labs_contents_follow_the_book_and_each_part_has_a_live_experiment():
+    expected = []
+    for part in yaml.safe_load((ROOT / "_toc.yml").read_text())["parts"]:
+        if part.get("numbered"):
+            lines = []
+            for chapter in part["chapters"]:
+                name = f"{chapter['file']}.ipynb"
+                cells = nbformat.read(ROOT / name, 4).cells
+                title = cells[0].source.splitlines()[0].removeprefix("# ")
+                mark = " · *live*" * any("live(" in cell.source for cell in cells)
+                lines.append(f"[{title}]({name.removeprefix('book/')}){mark}")
+            assert any(line.endswith("*live*") for line in lines)
+            expected += [part["caption"], *lines]
+    contents = (ROOT / "book/contents.md").read_text()
+    assert re.findall(r"^(?:##|\d+\.) (.*)", contents, re.M) == expected
+
+
+def test_citations_are_plain_links_that_name_their_entries():
+    listed = (ROOT / "book/reference/bibliography.md").read_text()
+    entries = dict(
+        re.findall(r'<span id="(.*?)"></span>\s*(.*?\(\d{4}\))', listed, re.S)
+    )
+    cells = [cell for path in CHAPTERS for cell in nbformat.read(path, 4).cells]
+    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert not re.search(r"\{[a-z:]+\}`|```\{", prose)  # JupyterLab shows MyST raw.
+    cited = re.findall(r"\[(\w+)[^][]*?(\d{4})\)?\]\(\S*bibliography.md#(.*?)\)", prose)
+    assert {key for _, _, key in cited} == set(entries)
+    for author, year, key in cited:
+        assert entries[key].startswith(author) and year in entries[key]
+
+
 @pytest.mark.parametrize("path", CHAPTERS, ids=lambda p: f"{p.parent.name}/{p.stem}")
 def test_a_chapter_was_run_in_order_and_hides_nothing_from_nbval(path):
     cells = code_cells(path)
@@ -49,6 +81,11 @@ def test_a_chapter_was_run_in_order_and_hides_nothing_from_nbval(path):
     for cell in cells:
         tags = set(cell.metadata.get("tags", []))
         assert tags <= {"hide-input", "hide-cell", "remove-cell"}
+        # JupyterLab folds by its own metadata, and shows a folded cell's first line.
+        assert bool(tags) == cell.metadata.get("jupyter", {}).get(
+            "source_hidden", False
+        )
+        assert ("hide-cell" in tags) == cell.source.startswith("# Solution\n")
         assert "NBVAL" not in cell.source
         assert "<td>...</td>" not in html_of(cell)
         for output in cell.outputs:
