@@ -22,6 +22,7 @@ from flatclust._validation import (
     check_integer,
     check_number,
     check_rows,
+    column_names,
 )
 from flatclust.pursuit.kernels import project
 from flatclust.pursuit.projections import unit
@@ -116,9 +117,8 @@ class ObliqueTreeClassifier(ClassifierMixin, BaseEstimator):
 
         with serial_blas:
             root = _Grower(rule, len(classes), min_rows, theta).grow(X, codes, depth)
-        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(X.shape[1])])
         self.classes_ = classes
-        self.tree_ = Tree(root, list(names), [str(name) for name in classes])
+        self.tree_ = Tree(root, column_names(self), [str(name) for name in classes])
         self.tree_._sharpen(X)
         return self
 
@@ -132,9 +132,6 @@ class ObliqueTreeClassifier(ClassifierMixin, BaseEstimator):
         X = check_rows(self, X, fitting=False)
         counts = np.array([leaf.counts for leaf in self.tree_.leaves])
         return (counts / counts.sum(axis=1, keepdims=True))[self.tree_.apply(X)]
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "tree_")
 
 
 def _check_classes(y: Any, n_rows: int) -> tuple[Array, Array]:
@@ -163,15 +160,8 @@ def _check_classes(y: Any, n_rows: int) -> tuple[Array, Array]:
     return classes, codes.astype(np.min_scalar_type(len(classes)))
 
 
-@dataclass(frozen=True, eq=False)
-class _Cut:
-    """A direction, which rows lie below the cut along it, and the fall in entropy."""
-
-    normal: Array
-    left: Array
-    reduction: float
-
-
+# A direction, which rows lie below the cut along it, and the fall in entropy.
+_Cut = tuple[Array, Array, float]
 _Rule = Callable[[Array, Array], _Cut]
 
 
@@ -187,16 +177,16 @@ class _Grower:
         node = Node(len(X), int(counts.argmax()), counts=counts)
         if depth == 0 or len(X) < self.min_rows or counts.max() == len(X):
             return node
-        cut = self.rule(X, codes)
-        if cut.reduction <= self.theta + _TIE:
+        normal, left, reduction = self.rule(X, codes)
+        if reduction <= self.theta + _TIE:
             return node
-        z = project(X, np.arange(len(X)), cut.normal)
-        low, high = z[cut.left].max(), z[~cut.left].min()
+        z = project(X, np.arange(len(X)), normal)
+        low, high = z[left].max(), z[~left].min()
         offset = max(low / 2 + high / 2, np.nextafter(low, np.inf))
         left = z < offset
         if left.all():  # The gap is lost in the rounding of coordinates this large.
             return node
-        node.normal, node.offset, node.score = cut.normal, float(offset), cut.reduction
+        node.normal, node.offset, node.score = normal, float(offset), reduction
         node.left = self.grow(X[left], codes[left], depth - 1)
         node.right = self.grow(X[~left], codes[~left], depth - 1)
         return node
@@ -206,7 +196,7 @@ def _best_of_axes(X: Array, codes: Array) -> _Cut:
     """The best cut along a coordinate axis."""
     d = X.shape[1]
     best, left, reduction = _best_cut(lambda part: X.T[part], d, codes, 0.0)
-    return _Cut(np.eye(1, d, best)[0], left, reduction)
+    return np.eye(1, d, best)[0], left, reduction
 
 
 def _best_of_pairs(
@@ -235,7 +225,7 @@ def _best_of_pairs(
     normal = np.zeros(X.shape[1])
     normal[varies] = found[best] if basis is None else basis @ found[best]
     normal[abs(normal) < _TIE * abs(normal).max()] = 0
-    return _Cut(unit(normal / scale), left, reduction)
+    return unit(normal / scale), left, reduction
 
 
 def _best_cut(

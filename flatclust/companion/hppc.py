@@ -5,11 +5,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from joblib import cpu_count
 from matplotlib.axes import Axes
-from sklearn.metrics import adjusted_rand_score
+from scipy.optimize import linear_sum_assignment
 
-from flatclust._parallel import threads
+from flatclust._parallel import serial_blas
 from flatclust._typing import Array
 from flatclust.datasets import (
     load_crabs,
@@ -18,7 +17,6 @@ from flatclust.datasets import (
     load_shuttle,
     make_bolton,
 )
-from flatclust.metrics import matched_accuracy, purity
 from flatclust.pursuit.hppc import HPPC
 from flatclust.pursuit.index import Index
 from flatclust.pursuit.projections import random_directions
@@ -42,17 +40,15 @@ def seven_sets() -> dict[str, tuple[Array, Array]]:
 
 
 def for_seeds(run: Callable[[int], Result], n_runs: int = 50) -> list[Result]:
-    """``run(0)``, ``run(1)`` and so on, on every core."""
-    with threads(cpu_count()) as team:
-        return list(team.map(run, range(n_runs)))
+    """``run(0)``, ``run(1)`` and so on."""
+    with serial_blas:
+        return [run(seed) for seed in range(n_runs)]
 
 
 def grow_trees(X: Array, n_runs: int = 50, **options: Any) -> list[Tree]:
     """The trees of ``HPPC(**options)`` with seeds 0, 1 and so on."""
-    HPPC(random_state=0, **options).fit(X)  # Simulates the critical values just once.
-    return for_seeds(
-        lambda seed: HPPC(random_state=seed, n_jobs=1, **options).fit(X).tree_, n_runs
-    )
+    model = HPPC(n_jobs=1, **options)
+    return for_seeds(lambda s: model.set_params(random_state=s).fit(X).tree_, n_runs)
 
 
 def regrow(tree: Tree, X: Array, critical: float, seed: int, **options: Any) -> Tree:
@@ -84,17 +80,26 @@ def null_indices(n_rows: int, seeds: Iterable[int] = range(400)) -> Array:
 
 
 def scores(y: Array, labellings: Iterable[Array]) -> pd.DataFrame:
-    """One row of scores for each labelling."""
-    return pd.DataFrame(
-        {
-            "accuracy": matched_accuracy(y, labels),
-            "leaves": len(np.unique(labels)),
-            "ARI": adjusted_rand_score(y, labels),
-            "purity": purity(y, labels),
-            "one cluster": np.bincount(y).max() / len(y),
-        }
-        for labels in labellings
-    )
+    """One row of scores for each labelling. Classes and clusters count from 0."""
+    return pd.DataFrame(_score(y, labels) for labels in labellings)
+
+
+def _score(y: Array, labels: Array) -> dict[str, float]:
+    """Every score from one table of counts, with a row for each cluster."""
+    n, k = len(y), y.max() + 1
+    cells = np.bincount(np.intp(k) * labels + y, minlength=k * (labels.max() + 1))
+    table = cells.reshape(-1, k)
+    clusters, classes = table.sum(axis=1), table.sum(axis=0)
+    # The pairs of rows that share a cell, a cluster or a class.
+    both, a, b = (float(m @ (m - 1)) for m in (cells, clusters, classes))
+    chance = a * b / (n * (n - 1))
+    return {
+        "accuracy": table[linear_sum_assignment(table, maximize=True)].sum() / n,
+        "leaves": np.count_nonzero(clusters),
+        "ARI": 1.0 if both == a == b else (both - chance) / ((a + b) / 2 - chance),
+        "purity": table.max(axis=1).sum() / n,
+        "one cluster": classes.max() / n,
+    }
 
 
 def summary(

@@ -46,41 +46,29 @@ def _check_ranges(X: Array) -> None:
         )
 
 
+@dataclass(eq=False)
 class Grower:
-    """Grows a tree on the rows ``X``.
+    """Grows a tree on the rows ``X``, with leaves of at least ``min_rows``.
 
-    Parameters
-    ----------
-    X : ndarray of shape (n_rows, n_features)
-    splitter : Splitter
-    min_rows, max_depth : int, and int or float
-        Limits on the size of a leaf and on the depth.
-    blur : bool
-        Whether to guard against rounded readings and copied rows.
-    team : Threads
-    rng : Generator
-    progress : callable
-        Called with the number of rows in each leaf that is finished.
+    ``blur`` says whether to guard against rounded readings and copied rows.
+    ``progress`` is called with the number of rows in each leaf that is finished.
     """
 
-    def __init__(
-        self,
-        X: Array,
-        splitter: Splitter,
-        min_rows: int,
-        max_depth: float,
-        blur: bool,
-        team: Threads,
-        rng: np.random.Generator,
-        progress: Callable[[int], object],
-    ) -> None:
-        self.X, self.splitter, self.team, self.rng = X, splitter, team, rng
-        self.min_rows, self.max_depth, self.progress = min_rows, max_depth, progress
-        self.first = _Bud(Node(len(X)), np.arange(len(X)), 0, rng)
-        sample = X[sample_rows(self.first.rows, 16 * splitter.max_rows, rng)]
-        sample = sample.astype(float)
+    X: Array
+    splitter: Splitter
+    min_rows: int
+    max_depth: int
+    blur: bool
+    team: Threads
+    rng: np.random.Generator
+    progress: Callable[[int], object]
+
+    def __post_init__(self) -> None:
+        self.first = _Bud(Node(len(self.X)), np.arange(len(self.X)), 0, self.rng)
+        rows = sample_rows(self.first.rows, 16 * self.splitter.max_rows, self.rng)
+        sample = self.X[rows].astype(float)
         _check_ranges(sample)
-        self.rounding = Rounding(sample) if blur else None
+        self.rounding = Rounding(sample) if self.blur else None
         self.distinct = self.rounding.distinct if self.rounding else 1.0
 
     def view(
@@ -192,7 +180,8 @@ class Grower:
                 if all(map(stops, self.splitter.cuts(z[:, None], self.rng))):
                     continue
             confirmed.add(node)
-        return _keep_above(tree, confirmed)
+        kept = _above(tree, confirmed)
+        return tree.prune(lambda node: node not in kept)
 
 
 def _record(node: Node, cut: Cut) -> None:
@@ -207,11 +196,6 @@ def _above(tree: Tree, nodes: set[Node]) -> set[Node]:
         if found.intersection(node.children):
             found.add(node)
     return found
-
-
-def _keep_above(tree: Tree, nodes: set[Node]) -> Tree:
-    kept = _above(tree, nodes)
-    return tree.prune(lambda node: node not in kept)
 
 
 def prune_shallow(tree: Tree) -> Tree:

@@ -1,7 +1,8 @@
 """Hierarchical projection pursuit clustering (Rome, Miasnikov and Haralick, 2003)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from math import ceil
 from numbers import Integral, Real
@@ -9,20 +10,20 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import ClusterMixin
-from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from flatclust._dask import LazyLabels, check_dask, is_dask, take_rows
+from flatclust._dask import LazyLabels, is_dask, take_rows
 from flatclust._parallel import threads
 from flatclust._typing import Array, Seed
 from flatclust._validation import (
     atomic,
     check_choice,
+    check_flag,
     check_integer,
     check_n_clusters,
     check_n_jobs,
     check_number,
-    check_rows,
+    column_names,
     generator,
     warn,
 )
@@ -40,19 +41,6 @@ _SEARCHES: dict[str, Search] = {
     "guided": Guided(),
     "genetic": Genetic(),
     "brute": BruteForce(),
-}
-
-
-@dataclass(frozen=True)
-class _Preset:
-    splitter: Splitter
-    max_depth: int
-    guarded: bool
-
-
-_PRESETS = {
-    "default": _Preset(DEFAULT, max_depth=50, guarded=True),
-    "report": _Preset(REPORT, max_depth=10, guarded=False),
 }
 
 
@@ -190,13 +178,7 @@ class HPPC(ClusterMixin, LazyLabels):
 
     def predict(self, X: Any) -> Array:
         """The cluster of each row. A Dask array gives a lazy Dask array."""
-        check_is_fitted(self, "tree_")
         return self._label(self._check(X, fitting=False))
-
-    def _check(self, X: Any, *, fitting: bool) -> Any:
-        if is_dask(X):
-            return check_dask(self, X, fitting=fitting)
-        return check_rows(self, X, fitting=fitting, dtype=[np.float64, np.float32])
 
     def _label(self, X: Any) -> Array:
         if is_dask(X):
@@ -216,9 +198,8 @@ class HPPC(ClusterMixin, LazyLabels):
         rows = take(rng.choice(n, min(n, size + _SAMPLE), replace=False))
         return rows[:size], rows[size:]
 
-    def _splitter(self, preset: _Preset, min_share: float) -> Splitter:
-        splitter = preset.splitter
-        cut_tails = _flag("cut_tails", self.cut_tails)
+    def _splitter(self, splitter: Splitter, min_share: float) -> Splitter:
+        cut_tails = check_flag("cut_tails", self.cut_tails)
         index = replace(splitter.index, n_bins=self.n_bins, cut_tails=cut_tails)
         search = splitter.search if self.search is None else self.search
         if not callable(search):
@@ -233,7 +214,7 @@ class HPPC(ClusterMixin, LazyLabels):
             )
         # A bar on the index that stops the best candidate stops all the others too.
         by_index = self.stop == "null" or isinstance(self.stop, Real)
-        exhaustive = not (preset.guarded or by_index or self.n_clusters)
+        exhaustive = self.preset == "report" and not (by_index or self.n_clusters)
         return replace(splitter, search=search, index=index, exhaustive=exhaustive)
 
     def _stops(self, test: NullTest, distinct: float) -> Callable[[Cut], bool]:
@@ -251,42 +232,44 @@ class HPPC(ClusterMixin, LazyLabels):
     def _grow(
         self, X: Array, held_out: Array | None, n_rows: int, rng: np.random.Generator
     ) -> Tree:
-        preset = _PRESETS[check_choice("preset", self.preset, _PRESETS)]
+        guarded = check_choice("preset", self.preset, ("default", "report")) != "report"
+        splitter, depth = (DEFAULT, 50) if guarded else (REPORT, 10)
         significance = check_number("significance", self.significance, 1e-9, 0.5)
-        prune = preset.guarded if self.prune is None else _flag("prune", self.prune)
+        prune = guarded if self.prune is None else check_flag("prune", self.prune)
         if self.null is not None and not callable(self.null):
             raise ValueError(
                 "null must be None or a function null(rng, n_rows, n_columns)."
             )
-        k, min_share = self.n_clusters, preset.splitter.min_share
+        k, min_share = self.n_clusters, splitter.min_share
         if k is not None:
             k = check_n_clusters(k, len(X))
             min_share = min(min_share, 0.25 / k)
         if self.min_cluster_size is not None:
             size = _count("min_cluster_size", self.min_cluster_size, n_rows)
             min_share = size / n_rows
-        depth = preset.max_depth
         if self.max_depth is not None:
             depth = check_integer("max_depth", self.max_depth, 0, 100)
-        splitter = self._splitter(preset, min_share)
-        mend = preset.guarded and self.stop == "null" and min_share * MAX_PIECES >= 1
+        splitter = self._splitter(splitter, min_share)
+        mend = guarded and self.stop == "null" and min_share * MAX_PIECES >= 1
         mend = mend and k is None and self.prune is None and self.null is None
         if mend and self.min_cluster_size is None:
             min_share /= 2
         min_rows = max(splitter.index.min_rows, ceil(min_share * len(X) - 1e-9))
-        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(X.shape[1])])
 
-        bar = tqdm(total=len(X), desc="HPPC", unit="row", disable=not self.verbose)
-        with bar, threads(check_n_jobs(self.n_jobs)) as team:
-            grower = Grower(
-                X, splitter, min_rows, depth, preset.guarded, team, rng, bar.update
-            )
+        # Even a disabled bar would leave a thread behind.
+        bar = partial(tqdm, total=len(X), desc="HPPC", unit="row")
+        with (
+            bar() if self.verbose else nullcontext() as shown,
+            threads(check_n_jobs(self.n_jobs)) as team,
+        ):
+            advance = shown.update if self.verbose else lambda n_rows: None
+            grower = Grower(X, splitter, min_rows, depth, guarded, team, rng, advance)
             level = min(0.5, 10 * significance) if mend else significance
             test = NullTest(splitter, level, self.null, team)
             stops = self._stops(test, grower.distinct)
             if k is not None:
-                return Tree(grower.to_count(k), list(names))
-            tree = Tree(grower.until(stops), list(names))
+                return Tree(grower.to_count(k), column_names(self))
+            tree = Tree(grower.until(stops), column_names(self))
             if held_out is not None:
                 tree = grower.prune_by(tree, held_out, stops, significance)
             if mend:
@@ -302,9 +285,3 @@ def _count(name: str, value: Any, n_rows: int) -> int:
         return check_integer(name, value, 1)
     share = check_number(f"{name}, as a share of the rows,", value, 1e-12, 1)
     return max(1, ceil(share * n_rows - 1e-9))
-
-
-def _flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {value!r}.")
-    return bool(value)

@@ -125,30 +125,32 @@ class Index:
         values = np.asarray(z, dtype=float)
         if values.ndim != 1 or not values.size:
             raise ValueError(f"z has shape {values.shape}; give one value per row.")
-        check_finite(values[:, None])
         low, high = values.min(), values.max()
+        if not 1e-100 < max(-low, high) < 1e100:
+            check_finite(values[:, None])
         if low == high:
             return None
         bins = ((values - low) / (high - low) * self.n_bins).astype(np.intp)
-        counts = np.bincount(np.minimum(bins, self.n_bins - 1)).astype(np.int32)
-        table = np.empty((kernels.CRITERION + 1, self.n_bins))
-        n_cuts = kernels.tabulate(counts, self.settings, table)
+        counts, table = kernels.workspace(0, self.n_bins)[2:]
+        counts[0] = np.bincount(np.minimum(bins, self.n_bins - 1))
+        n_cuts, best, rim, *factors = kernels.valley(counts, self.settings, table)
         if n_cuts == 0:
             return None
-        best, rim, *factors = kernels.valley(table, n_cuts, self.rim == "closest")
         width = (high - low) / self.n_bins
+        edges = np.arange(self.n_bins + 1.0) * width + low
+        edges[-1] = high
         cuts = low + width * (table[kernels.PLACE, :n_cuts] + 0.5)
-        fit = table[:, best]
+        _, share, mean_1, mean_2, variance_1, variance_2, _ = table[:, best].tolist()
         return Profile(
-            counts,
-            np.linspace(low, high, self.n_bins + 1),
+            counts[0].copy(),
+            edges,
             cuts,
             table[kernels.CRITERION, :n_cuts].copy(),
             float(cuts[best]),
             float(cuts[rim]),
-            np.array([fit[kernels.SHARE], 1 - fit[kernels.SHARE]]),
-            low + width * (fit[[kernels.MEAN_1, kernels.MEAN_2]] + 0.5),
-            width**2 * fit[[kernels.VARIANCE_1, kernels.VARIANCE_2]],
+            np.array([share, 1 - share]),
+            np.array([low + width * (mean_1 + 0.5), low + width * (mean_2 + 0.5)]),
+            np.array([width**2 * variance_1, width**2 * variance_2]),
             *factors,
         )
 

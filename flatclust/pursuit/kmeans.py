@@ -24,11 +24,11 @@ from flatclust._tables import in_memory
 from flatclust._typing import Array, Seed
 from flatclust.flats.alternation import alternate
 from flatclust.flats.geometry import Flats, Shape, complete, orient
+from flatclust.flats.kernels import EPS
 from flatclust.flats.moments import Moments
 from flatclust.flats.rows import LocalRows
 from flatclust.flats.spectra import leading, principal
 
-_EPS = np.finfo(float).eps
 # A gain smaller than this share of the index may be rounding.
 _MARGIN = 1 + 1e-10
 
@@ -119,12 +119,11 @@ class ProjectionPursuitKMeans(
         with serial_blas:
             mean = X[0] + (X - X[0]).mean(axis=0)
             Z, axes = _principal(X, mean)
-            best = None
-            for labels in self._starts(len(X), k):
-                run = _pursue(Z, labels, k, min(q, len(axes)), index, max_iter)
-                if best is None or run.history[-1] > best.history[-1] * _MARGIN:
-                    best = run
-            assert best is not None
+            starts, width = self._starts(len(X), k), min(q, len(axes))
+            runs = (_pursue(Z, start, k, width, index, max_iter) for start in starts)
+            best = next(runs)
+            for run in runs:
+                best = run if run.history[-1] > best.history[-1] * _MARGIN else best
 
         directions = best.directions @ axes
         extra = q - len(directions)
@@ -181,23 +180,20 @@ class ProjectionPursuitKMeans(
     def _warn_if_unsound(self, run: "_Run", rank: int) -> None:
         n, k = len(self.labels_), self.n_clusters
         if (filled := len(np.unique(self.labels_))) < k:
-            message = (
+            check.warn(
                 f"Only {filled} of {k} clusters have rows. X may have too few distinct "
                 "rows: lower n_clusters."
             )
         elif self.index == "docv" and rank > n - k > 0:
-            message = (
+            check.warn(
                 f"With {n} rows in {rank} dimensions some direction separates any "
                 'labels perfectly. Reduce X with PCA first, or use index="bock".'
             )
         elif not run.converged:
-            message = (
+            check.warn(
                 f"The labels were still changing after max_iter={self.max_iter} "
                 "iterations. Raise max_iter."
             )
-        else:
-            return
-        check.warn(message)
 
 
 @dataclass(frozen=True)
@@ -216,7 +212,7 @@ def _principal(X: Array, mean: Array) -> tuple[Array, Array]:
     left, lengths, axes = np.linalg.svd(X - mean, full_matrices=False)
     # What rounding leaves along an axis: from the decomposition, and from the data.
     stored = np.sqrt(len(X)) * (abs(axes) @ abs(mean))
-    real = lengths > _EPS * (max(X.shape) * lengths[0] + stored)
+    real = lengths > EPS * (max(X.shape) * lengths[0] + stored)
     real[0] |= not real.any()
     return np.ascontiguousarray(left[:, real] * lengths[real]), axes[real]
 
@@ -237,7 +233,7 @@ def _pursue(Z: Array, labels: Array, k: int, q: int, index: str, max_iter: int) 
             value = run.moments.weights @ (run.moments.means**2).sum(axis=1)
         else:
             spread = (directions**2 @ total).sum()
-            value = spread / run.cost if run.cost > _EPS**1.75 * spread else np.inf
+            value = spread / run.cost if run.cost > EPS**1.75 * spread else np.inf
         if history and not value > history[-1] * _MARGIN:
             return _Run(kept, labels, history, True)
         history.append(float(value))

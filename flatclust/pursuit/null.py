@@ -79,6 +79,7 @@ def _remembered(splitter: Splitter) -> dict[tuple[int, int], Array]:
     return {}
 
 
+@lru_cache(maxsize=4096)
 def _neighbours(value: float, grid: tuple[int, ...]) -> list[tuple[int, float]]:
     """The grid points around ``value``, weighted to interpolate its logarithm."""
     place = float(np.interp(np.log(value), np.log(grid), range(len(grid))))
@@ -127,13 +128,10 @@ class NullTest:
             level *= min(1, TABLE_COLUMNS[-1] / n_columns)
         if n_rows < self.sizes[0]:
             return np.inf
-        logs = np.sum(
-            [
-                row_weight * column_weight * self._logs(n, d)
-                for n, row_weight in _neighbours(n_rows, self.sizes)
-                for d, column_weight in columns
-            ],
-            axis=0,
+        logs = sum(
+            row_weight * column_weight * self._logs(n, d)
+            for n, row_weight in _neighbours(n_rows, self.sizes)
+            for d, column_weight in columns
         )
         x, grid = -np.log(level), -np.log(LEVELS)
         beyond = max(0, x - grid[-1]) * (logs[-1] - logs[-2]) / (grid[-1] - grid[-2])

@@ -26,24 +26,26 @@ class Rounding:
 
     def __init__(self, X: Array) -> None:
         self._steps: dict[int, tuple[Array, Array]] = {}
-        log_cells = 0.0
-        for j, column in enumerate(np.sort(X.T)):
+        varying = []
+        for j, column in enumerate(np.sort(X.T.copy())):
             gaps = np.diff(column)
             ends = np.flatnonzero(gaps > _SAME * (column[-1] - column[0]))
             if len(ends) == 0:
                 continue
-            between = gaps[ends]
-            # Two normal readings are equal about once in 2√π deviations per step.
-            spread = np.std(column / np.median(between))
-            log_cells += max(0, np.log(2 * np.sqrt(np.pi) * spread))
-            repeated = np.diff(ends, prepend=-1, append=len(gaps)) > 1
+            varying.append((column, between := gaps[ends]))
+            repeated = np.diff(np.concatenate([[-1], ends, [len(gaps)]])) > 1
             if repeated.sum() > max(1, _FEW * len(repeated)):
                 sides = np.concatenate([between[:1], between, between[-1:]])
                 nearest = np.minimum(sides[:-1], sides[1:])
                 self._steps[j] = column[ends] + between / 2, nearest * repeated
-        rows = np.ascontiguousarray(X).view(f"V{X.itemsize * X.shape[1]}")
-        n_distinct = len(np.unique(rows)) if self._steps else len(X)
-        self.distinct = min(1, n_distinct * (1 / len(X) + np.exp(-log_cells)))
+        self.distinct = 1.0
+        if self._steps:
+            # Two normal readings are equal about once in 2√π deviations per step.
+            spreads = [np.std(column / np.median(gaps)) for column, gaps in varying]
+            log_cells = sum(max(0, np.log(2 * np.sqrt(np.pi) * s)) for s in spreads)
+            rows = np.ascontiguousarray(X).view(f"V{X.itemsize * X.shape[1]}")
+            share = len(np.unique(rows)) * (1 / len(X) + np.exp(-log_cells))
+            self.distinct = min(1, share)
 
     def blur(self, X: Array, rng: np.random.Generator) -> Array:
         """A copy of ``X`` with each rounded value spread over its step."""

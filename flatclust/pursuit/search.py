@@ -15,18 +15,18 @@ from flatclust._typing import Array
 from flatclust._validation import check_choice, check_integer, check_number
 from flatclust.pursuit import kernels
 from flatclust.pursuit.index import Index, as_columns
+from flatclust.pursuit.kernels import Found
 from flatclust.pursuit.projections import DISTRIBUTIONS, random_directions, sphere_grid
 from flatclust.pursuit.sphering import sphere, standardise
 
-Found = tuple[Array, Array]
 Search = Callable[[Array, Index, np.random.Generator], Found]
 
 _grid = lru_cache(maxsize=4)(sphere_grid)
 
 
 def _best(directions: Array, indices: Array, count: int = 4) -> Found:
-    order = np.argsort(-indices, kind="stable")[:count]
-    return directions[order], indices[order]
+    order = (-indices).argsort(kind="stable")[:count]
+    return directions.take(order, axis=0), indices[order]
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class BruteForce:
                 f"Brute force is too coarse in {d} columns. Use at most five, choose "
                 "another search, or pass BruteForce(n_steps=...)."
             )
-        default = (360, 41, 11, 5)[max(d, 2) - 2] if d <= 5 else 0
-        grid = _grid(d, default if self.n_steps is None else self.n_steps)
+        steps = (360, 360, 41, 11, 5)[d - 1] if self.n_steps is None else self.n_steps
+        grid = _grid(d, steps)
         columns = as_columns(X)
         # Ctrl-C takes effect between blocks.
         blocks = (grid[start : start + 1000] for start in range(0, len(grid), 1000))
@@ -127,39 +127,40 @@ class Genetic:
     def _populations(
         self, X: Array, index: Index, rng: np.random.Generator
     ) -> list[Found]:
-        found = list(self.generations(X, index, rng))
+        columns, settings = as_columns(X), index.settings
+        found = list(self._evolve(columns, settings, rng))
         if self.local == "last":
-            members, step = np.unique(found[-1][0], axis=0), float(self.step)
-            found.append(kernels.climb(as_columns(X), members, step, index.settings))
+            members = np.array(sorted(set(map(tuple, found[-1][0].tolist()))))
+            found.append(kernels.climb(columns, members, float(self.step), settings))
         return found
 
     def generations(
         self, X: Array, index: Index, rng: np.random.Generator
     ) -> Iterator[Found]:
         """Each population in turn, from the start, with its fittest member first."""
-        columns, settings = as_columns(X), index.settings
+        return self._evolve(as_columns(X), index.settings, rng)
+
+    def _evolve(
+        self, columns: Array, settings: kernels.Settings, rng: np.random.Generator
+    ) -> Iterator[Found]:
         members = self._first(columns, settings, rng)
         fitness = kernels.score(columns, members, settings)
         members, fitness = _best(members, fitness, self.population)
         yield members, fitness
         record, idle, elite = fitness[0], 0, self.n_elite
         rates = float(self.crossover), float(self.mutation)
+        step = float(self.step) if self.local == "always" else 0.0
+        work = kernels.workspace(columns.shape[1], settings.n_bins)
         for generation in range(self.max_generations):
-            draws = rng.random((self.population - elite, 7))
-            children = kernels.breed(members, fitness, draws, *rates)
-            members, fitness = members.copy(), fitness.copy()
-            members[elite:] = children
-            if self.local == "always":
-                kept = elite if generation else 0  # Later survivors have climbed.
-                members[kept:], fitness[kept:] = kernels.climb(
-                    columns, members[kept:], float(self.step), settings
-                )
-            else:
-                fitness[elite:] = kernels.score(columns, children, settings)
-            members, fitness = _best(members, fitness, self.population)
+            draws, new = rng.random((self.population - elite, 7)), members.copy()
+            kernels.breed((members, fitness), draws, *rates, new[elite:])
+            kept = 0 if step and not generation else elite  # Later ones have climbed.
+            members, fitness = found = members.copy(), fitness.copy()
+            kernels.renew(columns, found, new[kept:], step, settings, work)
             yield members, fitness
-            idle = 0 if fitness[0] > record else idle + 1
-            record = max(record, fitness[0])
+            record, idle = (
+                (fitness[0], 0) if fitness[0] > record else (record, idle + 1)
+            )
             if idle == self.patience:
                 return
 
@@ -170,10 +171,11 @@ class Genetic:
         given = np.empty((0, d)) if self.start == "random" else np.eye(d)
         if self.start == "coarse":
             sample = random_directions(1000, d, self.distribution, rng)
-            given = np.vstack([given, sample])
+            given = np.concatenate([given, sample])
             given = _best(given, kernels.score(columns, given, settings), 5)[0]
         missing = max(0, self.population - len(given))
-        return np.vstack([given, random_directions(missing, d, self.distribution, rng)])
+        rest = random_directions(missing, d, self.distribution, rng)
+        return np.concatenate([given, rest])
 
 
 @dataclass(frozen=True)
@@ -198,7 +200,8 @@ class Guided:
             found = kernels.climb(columns, _best(*found)[0], step, settings)
         directions, indices = sphered.restore(found[0]), found[1]
         if rank < X.shape[1]:  # A valley in one column can hide from principal axes.
-            alone = kernels.score_columns(as_columns(standardise(X)[0]), settings)
+            each, one = as_columns(standardise(X)[0])[:, None], np.ones((1, 1))
+            alone = np.concatenate([kernels.score(z, one, settings) for z in each])
             axis = np.arange(X.shape[1]) == np.argmax(alone)
             directions = np.vstack([directions, axis])
             indices = np.append(indices, alone.max())

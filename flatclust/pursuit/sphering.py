@@ -67,11 +67,6 @@ def sphere(X: Array) -> Sphered:
     )
 
 
-def drop_outliers(X: Array, min_share: float) -> Array:
-    """The :func:`inliers` of ``X``."""
-    return X[inliers(X, min_share)]
-
-
 def inliers(X: Array, min_share: float) -> Array:
     """Which rows are near enough to belong to a cluster of at least ``min_share``.
 

@@ -9,7 +9,7 @@ from flatclust._typing import Array
 from flatclust.pursuit.index import Index, Profile
 from flatclust.pursuit.kernels import project
 from flatclust.pursuit.search import Genetic, Guided, Search
-from flatclust.pursuit.sphering import drop_outliers
+from flatclust.pursuit.sphering import inliers
 
 
 def along(X: Array, normal: Array) -> Array:
@@ -55,23 +55,26 @@ class Splitter:
     ) -> Iterator[Cut]:
         """The cuts of ``X`` that the search offers, the best first, made lazily."""
         min_rows = max(min_rows, self.index.min_rows, int(self.min_share * len(X)))
-        if len(X) < 2 * min_rows or not np.ptp(X, axis=0).any():
+        # With no variance of its own, a bin cannot make a side alone.
+        fewest = 2 * max(min_rows, 1 if self.index.bin_variance else 2)
+        if len(X) < fewest or (X[0] == X).all():
             return iter(())
         if self.min_share:
-            X = drop_outliers(X, max(self.min_share, self.index.min_rows / len(X)))
-        varies = np.ptp(X, axis=0) > 0
+            X = X[inliers(X, max(self.min_share, self.index.min_rows / len(X)))]
+        varies = (X[0] != X).any(axis=0)
+        d = int(np.count_nonzero(varies))
         index = replace(self.index, min_rows=min_rows)
         search = self.search
         if self.exhaustive:
             search = getattr(search, "candidates", search)
-        found = search(X[:, varies], index, rng)[0]
+        found = search(X[:, varies], index, rng)[0] if d > 1 else np.ones((1, 1))
         normals = np.zeros((len(found), X.shape[1]))
         normals[:, varies] = found
         # A rule is easier to read if its first weight is positive.
         first = normals[np.arange(len(found)), np.argmax(normals != 0, axis=1)]
         normals *= np.sign(first)[:, None]
         return (
-            Cut(normal + 0.0, profile, len(X), int(varies.sum()))
+            Cut(normal + 0.0, profile, len(X), d)
             for normal in normals
             if (profile := index.profile(along(X, normal)))
         )

@@ -5,9 +5,10 @@ not be made. Set their options with :func:`functools.partial`.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import correlate1d
 
 from flatclust._typing import Array
 from flatclust.pursuit.index import Profile
@@ -24,14 +25,22 @@ def smooth(profile: Profile, width: float) -> Array:
     if width == 0:
         return counts
     # Rounding keeps level stretches level on every processor.
-    return gaussian_filter1d(counts, width, mode="constant").round(9)
+    return correlate1d(counts, _bell(width), mode="constant").round(9)
+
+
+@lru_cache(maxsize=8)
+def _bell(width: float) -> Array:
+    """The weights of a normal kernel, out to four deviations."""
+    reach = int(4 * width + 0.5)
+    weights = np.exp(-0.5 / (width * width) * np.arange(-reach, reach + 1) ** 2)
+    return weights / weights.sum()
 
 
 def _bin(profile: Profile, value: float) -> int:
     """The bin of ``value``; of two that share it as an edge, the upper."""
     edges = profile.edges
     place = (value - edges[0]) / (edges[-1] - edges[0]) * len(profile.counts)
-    return int(np.clip(place + 1e-6, 0, len(profile.counts) - 1))
+    return int(min(max(place + 1e-6, 0), len(profile.counts) - 1))
 
 
 def basin(profile: Profile, width: float) -> tuple[Array, int, float, slice]:
@@ -42,15 +51,17 @@ def basin(profile: Profile, width: float) -> tuple[Array, int, float, slice]:
     """
     density, at = smooth(profile, width), _bin(profile, profile.threshold)
     level = min(density[: at + 1].max(), density[at:].max())
-    dry = np.flatnonzero(density >= level)
-    return density, at, level, slice(dry[dry <= at][-1] + 1, dry[dry >= at][0])
+    dry = density >= level
+    wet = slice(at + 1 - dry[at::-1].argmax(), at + dry[at:].argmax())
+    return density, at, level, wet
 
 
 def density(profile: Profile, width: float = 4.0) -> bool:
     """Stop unless the smoothed histogram's slope turns on both sides of the cut."""
     smoothed, at = smooth(profile, width), _bin(profile, profile.threshold)
-    slopes = np.diff(smoothed[: at + 1]), np.diff(smoothed[at:])
-    return not all((side > 0).any() and (side < 0).any() for side in slopes)
+    slopes = smoothed[1:] - smoothed[:-1]
+    sides = slopes[:at], slopes[at:]
+    return not all(side.size and side.min() < 0 < side.max() for side in sides)
 
 
 def criterion(profile: Profile) -> bool:

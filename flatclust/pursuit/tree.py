@@ -58,14 +58,12 @@ class Node:
 
     def goes_left(self, X: Array, rows: Array | None = None) -> Array:
         """For each row of ``X``, or each of ``X[rows]``, whether it goes left."""
-        if self.normal is None or np.shape(X)[1:] != np.shape(self.normal):
-            raise ValueError(
-                f"X has shape {np.shape(X)}, which this node does not cut."
-            )
-        every = np.arange(len(X)) if rows is None else np.asarray(rows)
-        if every.size and not -len(X) <= every.min() <= every.max() < len(X):
+        shape = np.shape(X)
+        if self.normal is None or shape[1:] != np.shape(self.normal):
+            raise ValueError(f"X has shape {shape}, which this node does not cut.")
+        rows = np.arange(len(X)) if rows is None else np.asarray(rows)
+        if rows.size and not -len(X) <= rows.min() <= rows.max() < len(X):
             raise ValueError(f"rows must be positions among the {len(X)} rows of X.")
-        rows = every
         return project(X, rows, self.normal) < self.offset
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ from flatclust.pursuit import kernels
 from flatclust.pursuit.index import Index, as_columns
 from flatclust.pursuit.projections import DISTRIBUTIONS, random_directions, unit
 from flatclust.pursuit.search import BruteForce, Genetic, Guided
-from flatclust.pursuit.sphering import drop_outliers, sphere
+from flatclust.pursuit.sphering import inliers, sphere
 
 INDEX = Index(rim="highest", bin_variance=1 / 12, min_rows=5)
 
@@ -65,17 +65,27 @@ def test_elitism_never_loses_the_best_member():
     assert min(np.diff(best[0])) < 0 <= min(np.diff(best[2]))
 
 
+@pytest.mark.parametrize("local", ["never", "always"])
+def test_each_generation_is_scored_and_sorted(local):
+    X, _ = hidden_pair(6)
+    run = Genetic("axes", local=local).generations(X, INDEX, np.random.default_rng(0))
+    for members, fitness in list(run):
+        assert (np.diff(fitness) <= 0).all()
+        assert_allclose(INDEX.score(X, members), fitness, rtol=0.01)
+
+
 def test_parents_are_drawn_in_proportion_to_their_fitness():
     draws = np.random.default_rng(0).random((20_000, 7))
     for fitness, shares in ([1, 0, 3], [0.25, 0, 0.75]), ([0, 0, 0], [1 / 3] * 3):
-        children = kernels.breed(np.eye(3), np.array(fitness, float), draws, 0.0, 0.0)
+        parents = np.eye(3), np.array(fitness, float)
+        kernels.breed(parents, draws, 0.0, 0.0, children := np.empty((20_000, 3)))
         assert_allclose(children.mean(axis=0), shares, atol=0.01)
 
 
 def test_crossover_and_mutation_by_hand():
     members = unit(np.array([[1.0, 1, 1], [-1, -1, -1]]))
     draws = np.array([[0.1, 0.9, 0, 0.6, 0.9, 0, 0], [0.1, 0.9, 0.9, 0, 0, 0.5, 0.25]])
-    children = kernels.breed(members, np.ones(2), draws, 0.8, 0.4)
+    kernels.breed((members, np.ones(2)), draws, 0.8, 0.4, children := np.empty((2, 3)))
     expected = [[1, 1, -1], members[0] + [0, -0.5, 0]]
     assert_allclose(children, unit(np.array(expected)))
 
@@ -125,7 +135,7 @@ def test_outliers_go_but_a_small_cluster_stays():
     X = np.random.default_rng(0).normal(size=(1000, 3))
     X[:25, 0] += 50
     X[-2:, 1] = 1e4, 1e9
-    assert_allclose(drop_outliers(X, 0.02), X[:-2])
+    assert_allclose(X[inliers(X, 0.02)], X[:-2])
 
 
 @pytest.mark.parametrize(

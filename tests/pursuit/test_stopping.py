@@ -102,6 +102,16 @@ def test_a_null_of_the_wrong_shape_is_named():
         HPPC(null=lambda rng, n, d: rng.normal(size=n)).fit(X)
 
 
+def test_one_varying_column_needs_no_search():
+    def refuse(X, index, rng):
+        raise AssertionError("searched")
+
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(200), rng.normal(np.repeat([0, 9], 100))])
+    root = HPPC(preset="report", search=refuse, stop=5).fit(X).tree_.root
+    assert root.normal.tolist() == [0, 1] and root.left.n_rows == 100
+
+
 def test_the_report_puts_the_whole_grid_to_the_rule():
     ranks = []
     for seed in range(10):
