@@ -22,6 +22,7 @@ from flatclust.flats.seeding import Sample, span
 from flatclust.flats.spectra import principal
 
 RIDGES = 10.0 ** -np.arange(1, 8)  # From leaving the data alone to whitening it fully.
+ENOUGH = 0.8  # Ridges stop at the first that whitens this share of what the last does.
 LINKS = (5, 10)
 STEPS = 3
 REJOINED = 6
@@ -155,9 +156,9 @@ def graph_flats(
         return trial(joined(rows, fine, min(shape.dim, MOST_AXES), k), first.vectors)
 
     Z, variances = directions(sample, span(shape, k))
-    least = variances[variances > RIDGES[-1] / 100].min()
-    # A ridge far below every variance gives the same graph as the one before.
-    ridges = [ridge for ridge in RIDGES if ridge > least / 10] or [RIDGES[0]]
+    # Once most directions are whitened, a smaller ridge only makes the noise louder.
+    whitened = np.sum(variances / (variances + RIDGES[:, None]), axis=1)
+    ridges = list(RIDGES[: 1 + np.count_nonzero(whitened < ENOUGH * whitened[-1])])
     trials = _ranked(chain.from_iterable(sample.team.map(cut, ridges)))
     more = sample.team.map(rejoin, trials[:REJOINED])
     return _ranked([trials[0], *more])[0].flats
