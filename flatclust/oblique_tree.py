@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import xlogy
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import gen_batches
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
@@ -244,7 +243,8 @@ def _best_cut(
     )
     sides = t[n] - t[1:n] - t[n - 1 : 0 : -1]
     reductions, highest = np.empty(count), np.empty(count)
-    for part in gen_batches(count, max(1, _BATCH // n)):
+    size = max(1, _BATCH // n)
+    for part in (slice(start, start + size) for start in range(0, count, size)):
         Z = np.ascontiguousarray(projections(part))
         each = np.arange(len(Z))
         order = Z.argsort(axis=1)
