@@ -262,7 +262,7 @@ class HPPC(ClusterMixin, LazyLabels):
             bar() if self.verbose else nullcontext() as shown,
             threads(check_n_jobs(self.n_jobs)) as team,
         ):
-            advance = shown.update if self.verbose else lambda n_rows: None
+            advance = (lambda n_rows: None) if shown is None else shown.update
             grower = Grower(X, splitter, min_rows, depth, guarded, team, rng, advance)
             level = min(0.5, 10 * significance) if mend else significance
             test = NullTest(splitter, level, self.null, team)

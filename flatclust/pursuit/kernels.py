@@ -117,9 +117,9 @@ def _tabulate(counts: Array, settings: Settings, table: Array) -> int:
     margin = 2 if settings.bin_variance == 0 else 1
     n = first = second = m = last = 0
     for i in range(end):
-        g, t = np.int64(occupied[i]), np.uintp(m)
-        place[t] = (last + g) / 2
-        share[t], mean_1[t], variance_1[t] = n, first, second
+        g, cut = occupied[i], np.uintp(m)
+        place[cut] = (last + g) / 2
+        share[cut], mean_1[cut], variance_1[cut] = n, first, second
         m += (margin <= i) & (i <= end - margin) & (n >= settings.min_rows)
         count, last = counts[0, np.uintp(g)], g
         n, first, second = n + count, first + count * g, second + count * g * g

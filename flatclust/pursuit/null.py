@@ -128,11 +128,10 @@ class NullTest:
             level *= min(1, TABLE_COLUMNS[-1] / n_columns)
         if n_rows < self.sizes[0]:
             return np.inf
-        logs = sum(
-            row_weight * column_weight * self._logs(n, d)
-            for n, row_weight in _neighbours(n_rows, self.sizes)
-            for d, column_weight in columns
-        )
+        logs = np.zeros(len(LEVELS))
+        for n, row_weight in _neighbours(n_rows, self.sizes):
+            for d, column_weight in columns:
+                logs += row_weight * column_weight * self._logs(n, d)
         x, grid = -np.log(level), -np.log(LEVELS)
         beyond = max(0, x - grid[-1]) * (logs[-1] - logs[-2]) / (grid[-1] - grid[-2])
         return max(0.0, float(np.exp(np.interp(x, grid, logs) + beyond)) - _SHIFT)
