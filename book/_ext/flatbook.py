@@ -15,6 +15,7 @@ from typing import Any
 from docutils import nodes
 from joblib import cpu_count
 from jupyter_client import KernelManager
+from nbclient import NotebookClient
 from sphinx import builders
 from sphinx.application import Sphinx
 from sphinx.config import Config
@@ -238,6 +239,8 @@ def announce(app: Sphinx, page: str, source: list[str]) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     # Otherwise each chapter's kernel warns that its loopback socket is unencrypted.
     KernelManager.transport_encryption.default_value = "auto"
+    # A graceful end takes each kernel most of a second.
+    NotebookClient.shutdown_kernel.default_value = "immediate"
     app.connect("config-inited", use_stored)
     app.connect("source-read", announce)
     app.add_node(LedgerNode)
