@@ -24,6 +24,7 @@ sphinx:
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
   local_extensions:
+    chapters: book/_ext
     flatbook: book/_ext
   config:
     autodoc_typehints: none

@@ -4,21 +4,14 @@ All of them are read from the outputs of the executed chapters.
 """
 
 import json
-import os
 import re
-import sys
 from collections import Counter
 from html import escape, unescape
 from pathlib import Path
 from typing import Any
 
 from docutils import nodes
-from joblib import cpu_count
-from jupyter_client import KernelManager
-from nbclient import NotebookClient
-from sphinx import builders
 from sphinx.application import Sphinx
-from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
@@ -33,24 +26,6 @@ SOURCES = {
     "omega": "Spurek, Tabor and Misztal",
     "hppc": "Rome, Miasnikov and Haralick",
 }
-# The slowest chapters begin first. The first few need different kernels, or none, so
-# that each kernel is compiled once.
-FIRST = [
-    "hppc/experiments",
-    "beyond/real-data",
-    "relatives/apriori",
-    "points/mean",
-    "points/pca",
-    "hppc/stopping",
-    "beyond/auto",
-    "hppc/extensions",
-]
-# These keep no state while pages are read, but do not tell Sphinx so.
-UNDECLARED = [
-    "sphinx-mathjax-offline",
-    "sphinx_jupyterbook_latex",
-    "sphinx_multitoc_numbering",
-]
 logger = logging.getLogger(__name__)
 Record = dict[str, Any]
 
@@ -202,50 +177,9 @@ def write_json(app: Sphinx, error: Exception | None) -> None:
         Path(app.outdir, "claims.json").write_text(text + "\n", encoding="utf-8")
 
 
-def share_out(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
-    """Run several chapters at once. Jupyter Book has no option for Sphinx's ``-j``."""
-    if sys.platform == "linux":  # Sphinx forks, which is not safe elsewhere.
-        app.parallel = cpu_count() + 1  # A kernel idles as it starts and ends.
-        for name in UNDECLARED:
-            app.extensions[name].parallel_read_safe = True
-        if app.config.nb_execution_mode != "off":
-            first = [f"book/{name}" for name in FIRST]
-            pages.sort(key=[*first, *pages].index)
-            builders.make_chunks = one_by_one
-
-
-def one_by_one(arguments: Any, nproc: int, maxbatch: int = 10) -> list[Any]:
-    """Replaces Sphinx's batches, so that a free process takes the next page."""
-    # Once every process is busy, Sphinx takes what is waiting from the end.
-    return [[page] for page in [*arguments[:nproc], *reversed(arguments[nproc:])]]
-
-
-def use_stored(app: Sphinx, config: Config) -> None:
-    """For ``make read``: run nothing, and say so on every page."""
-    if os.environ.get("FLATBOOK_STORED"):
-        config.nb_execution_mode = "off"
-        config.html_theme_options["announcement"] = (
-            "Built from the stored outputs. Nothing was rerun."
-        )
-
-
-def announce(app: Sphinx, page: str, source: list[str]) -> None:
-    # Sphinx holds back the log of a parallel reader until it has finished.
-    running = app.config.nb_execution_mode != "off"
-    if running and str(app.env.doc2path(page)).endswith(".ipynb"):
-        print(f"Running {page}.ipynb", flush=True)
-
-
 def setup(app: Sphinx) -> dict[str, Any]:
-    # Otherwise each chapter's kernel warns that its loopback socket is unencrypted.
-    KernelManager.transport_encryption.default_value = "auto"
-    # A graceful end takes each kernel most of a second.
-    NotebookClient.shutdown_kernel.default_value = "immediate"
-    app.connect("config-inited", use_stored)
-    app.connect("source-read", announce)
     app.add_node(LedgerNode)
     app.add_directive("ledger", LedgerDirective)
-    app.connect("env-before-read-docs", share_out)
     app.connect("doctree-read", read_outputs)
     app.connect("doctree-read", read_anchors)
     app.connect("env-check-consistency", check_complete)

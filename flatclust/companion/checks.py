@@ -44,8 +44,10 @@ def flatten(checks: Checks) -> tuple[Check, ...]:
 
 def _numbers(label: str, values: ArrayLike, at_least: int = 1) -> NDArray[np.float64]:
     values = np.asarray(values, dtype=float)
-    if values.size < at_least or not np.isfinite(values).all():
+    if values.size == 0 or not np.isfinite(values).all():
         raise ValueError(f"{label!r} needs at least {at_least} values, all finite.")
+    if values.size < at_least:
+        complain(f"{label!r} needs at least {at_least} values.")
     return values
 
 

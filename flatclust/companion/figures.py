@@ -25,6 +25,7 @@ def setup() -> None:
             "axes.spines.right": False,
             "axes.spines.top": False,
             "axes.titlesize": 10.5,
+            "axes.titley": 1.0,  # To search for a free place takes long.
             "figure.constrained_layout.use": True,
             "figure.dpi": 120,
             "figure.facecolor": "white",
