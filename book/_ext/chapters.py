@@ -17,11 +17,14 @@ from ipykernel.kernelapp import IPKernelApp
 from joblib import cpu_count
 from jupyter_client import KernelManager
 from jupyter_client.provisioning import local_provisioner
+from matplotlib.mathtext import MathTextParser
 from nbclient import NotebookClient
+from numba.core.registry import cpu_target
 from sphinx import builders
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
+from sphinx.util.parallel import make_chunks
 
 # The slowest chapters begin first. The first few need different kernels, or none, so
 # that Numba compiles nothing twice.
@@ -34,6 +37,9 @@ FIRST = [
     "book/beyond/auto",
     "book/hppc/extensions",
     "book/kplane/table-1",
+    "book/hppc/searching",
+    "book/relatives/oriented",
+    "book/points/kmeans",
 ]
 IMPORTED = ["flatclust.companion", "sklearn.cluster", "sklearn.datasets"]
 # These keep no state while pages are read, but do not tell Sphinx so.
@@ -78,6 +84,20 @@ def one_by_one(arguments: Any, nproc: int, maxbatch: int = 10) -> list[Any]:
     return [[page] for page in [*arguments[:nproc], *reversed(arguments[nproc:])]]
 
 
+def in_batches(app: Sphinx, env: BuildEnvironment) -> None:
+    builders.make_chunks = make_chunks
+
+
+def prepare() -> None:
+    """Do once what every chapter would."""
+    for name in IMPORTED:
+        import_module(name)
+    cpu_target.target_context.refresh()
+    MathTextParser("path").parse("$x_1$")
+    gc.freeze()  # Or each kernel's collector would walk, and so copy, all of this.
+    gc.set_threshold(50_000)
+
+
 def share_out(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     """Read several pages at once. Jupyter Book has no option for Sphinx's ``-j``."""
     if sys.platform != "linux":  # Forking is not safe elsewhere.
@@ -88,10 +108,9 @@ def share_out(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     if app.config.nb_execution_mode != "off":
         pages.sort(key=[*FIRST, *pages].index)
         builders.make_chunks = one_by_one
+        app.connect("env-updated", in_batches)
         local_provisioner.launch_kernel = ForkedKernel  # type: ignore[assignment]
-        for name in IMPORTED:
-            import_module(name)
-        gc.freeze()  # Or each kernel's collector would walk, and so copy, all of this.
+        prepare()
 
 
 def use_stored(app: Sphinx, config: Config) -> None:

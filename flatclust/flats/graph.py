@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from flatclust._typing import Array
 from flatclust.flats.alternation import alternate
@@ -95,13 +95,12 @@ def embedding(links: Array, weights: Array, guess: Array) -> Array:
     graph.data *= np.repeat(scale, np.diff(graph.indptr))
     vectors, cut = guess, 0.5
     for degree in (8, 16, 24):
-        before = None
-        for _ in range(degree):
-            # The graph with its eigenvalues from −1 to the cut mapped to −1 to 1.
-            after = graph @ vectors
-            after += (1 - cut) / 2 * vectors
-            after *= (2 if before is None else 4) / (1 + cut)
-            after -= 0 if before is None else before
+        # The graph with its eigenvalues from −1 to the cut mapped to −2 to 2.
+        mapped = (graph + (1 - cut) / 2 * eye_array(n)) * (4 / (1 + cut))
+        before, vectors = vectors, mapped @ vectors / 2
+        for _ in range(degree - 1):
+            after = mapped @ vectors
+            after -= before
             before, vectors = vectors, after
         vectors = np.linalg.qr(vectors).Q
         values, turn = np.linalg.eigh(vectors.T @ (graph @ vectors))

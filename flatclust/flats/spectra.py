@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg.lapack import dsyevx
 from scipy.sparse.linalg import ArpackError, eigsh
 
 from flatclust._typing import Array
@@ -19,11 +19,12 @@ def leading(S: Array, count: int) -> tuple[Array, Array]:
             order = np.argsort(-values)
             return size * values[order], vectors.T[order]
     if d >= 64 and 8 * count <= d:
-        values, vectors = eigh(
-            S, subset_by_index=(d - count, d - 1), check_finite=False
+        values, vectors, found, _, failed = dsyevx(
+            S.T, range="I", il=d - count + 1, iu=d, lower=1, lwork=24 * d
         )
-        if len(values) == count:  # LAPACK may return fewer where they are all equal.
-            return values[::-1], vectors.T[::-1]
+        # LAPACK may find fewer where they are all equal.
+        if found == count and not failed:
+            return values[:count][::-1], vectors.T[:count][::-1]
     values, vectors = np.linalg.eigh(S)
     return values[::-1][:count], vectors.T[::-1][:count]
 

@@ -56,7 +56,7 @@ def server(tmp_path_factory):
             about = json.loads(next(home.glob("jpserver-*.json")).read_text())
             yield about | {"home": home, "opener": found[0].as_uri()}
         finally:
-            os.killpg(process.pid, signal.SIGTERM)
+            os.killpg(process.pid, signal.SIGKILL)  # Kernels end with their parent.
 
 
 @pytest.fixture
