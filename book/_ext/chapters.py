@@ -67,7 +67,8 @@ class ForkedKernel(ForkProcess):
         os.chdir(self.folder)
         os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # The other cores have other chapters.
         asyncio.set_event_loop(asyncio.new_event_loop())
-        matplotlib.use("module://matplotlib_inline.backend_inline")
+        # Named but not loaded: on loading it must find the kernel, or shows nothing.
+        matplotlib.rcParams["backend"] = "module://matplotlib_inline.backend_inline"
         IPKernelApp.launch_instance(self.arguments, parent_handle=os.getppid())
 
     def poll(self) -> int | None:

@@ -57,7 +57,9 @@ def read_outputs(app: Sphinx, doctree: nodes.document) -> None:
             waiting = node
         elif isinstance(node, nodes.raw):
             alt = re.search(r'data-alt="([^"]*)"', node.astext())
-            if alt and waiting is not None:
+            if alt and waiting is None:
+                logger.warning("A caption has no figure.", location=node)
+            elif alt and waiting is not None:
                 waiting["alt"], waiting = unescape(alt[1]), None
     for image in doctree.findall(nodes.image):
         if not image.get("alt"):

@@ -82,6 +82,7 @@ def test_a_page(page, site, name):
     assert not [mark for mark in ("$", "\\(", "{cite", "**", "```") if mark in prose]
 
     images = page.locator("article img")
+    assert images.count() >= page.locator(".figure-caption[data-alt]").count()
     assert images.evaluate_all("all => all.every(i => i.naturalWidth > 0 && i.alt)")
 
     for link in set(
