@@ -95,7 +95,7 @@ def against_kmeans() -> Iterator[Row]:
             partial(iterate, KMeans(k, init=X[:k]), X),
             partial(peer.fit_predict, X),
             partial(faiss_labels, single, single[:k]),
-            rounds=7 if d < 100 else 2,
+            rounds=7 if d < 100 else 4,
         )
         # In many columns of noise, rounding in float32 sends a peer's run another way.
         if dtype == "float64":

@@ -3,8 +3,8 @@
 The engine
     ``estimators`` and ``base`` are the interface, and ``alternation`` the loop. It
     passes over ``rows`` or ``dask_rows`` to gather ``moments``, whose ``spectra`` give
-    the flats of ``geometry``. ``kernels``, ``moment_kernels`` and ``screen`` are
-    compiled.
+    the flats of ``geometry``. ``kernels``, ``moment_kernels``, ``screen`` and its
+    ``products`` are compiled.
 The starts
     ``starts`` names them and chooses. ``seeding`` draws the sample and the papers'
     starts; ``local``, ``graph`` and ``centres`` are ours, helped by ``joining``.

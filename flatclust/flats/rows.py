@@ -120,7 +120,9 @@ class LocalRows:
         n, d = self.X.shape
         fewest = 4 if n * flats.work > SHARED_WORK else 1
         # Whole rows are read in place, so their blocks can be long.
-        parts = blocks(n, d, 8192 if self.X.flags.c_contiguous else 256, min(fewest, n))
+        parts = blocks(
+            n, d, 2**14 if self.X.flags.c_contiguous else 256, min(fewest, n)
+        )
         costs, moved, left = zip(*self.team.map(label, parts), strict=True)
         cost = float(sum(costs))
         if self.moments is None or any(rows is None for rows in moved):

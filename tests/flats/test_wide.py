@@ -1,16 +1,42 @@
 """Many columns: each shortcut against the plain computation."""
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from flatclust import FlatCompressor, KFlats
 from flatclust.datasets import make_flats
-from flatclust.flats import joint
+from flatclust.flats import joint, products
 from flatclust.flats import rows as rows_module
 from flatclust.flats.geometry import Flats
 from flatclust.flats.moments import Moments, WideMoments, moments_for
 from flatclust.flats.spectra import principal
+
+
+@pytest.fixture(scope="module")
+def multiply():
+    return numba.njit(lambda A, B, C: products.multiply(A, B, C))
+
+
+@pytest.mark.parametrize(("n", "d", "m"), [(1, 1, 1), (7, 128, 17), (12, 300, 32)])
+def test_the_product_is_exact_on_integers_and_stays_in_its_blocks(multiply, n, d, m):
+    rng = np.random.default_rng(0)
+    A, matrix, bias = (rng.integers(-9, 9, size) for size in [(n, d), (m, d), m])
+    C = np.full((18, 48), np.nan, np.float32)
+    multiply(A.astype(np.float32), products.strips(matrix, bias), C)
+    assert_array_equal(C[:n, :m], A @ matrix.T + bias)
+    assert np.isnan(C[12:]).all() and np.isnan(C[:, 32:]).all()
+
+
+def test_rounding_does_not_pile_up_along_rows_of_one_value():
+    d, ends = 8000, np.array([-7.1, -0.7, 0.3, 1.9, 5.6])
+    middles = (ends[1:] + ends[:-1]) / 2
+    values = (middles[:, None] + np.linspace(-3e-4, 3e-4, 50)).ravel()
+    labels = Flats.points(np.outer(ends, np.ones(d))).labels(
+        np.outer(values, np.ones(d))
+    )
+    assert_array_equal(labels, np.searchsorted(middles, values))
 
 
 @pytest.mark.parametrize(("k", "m", "d"), [(8, 0, 600), (150, 0, 128), (6, 7, 100)])
