@@ -93,18 +93,21 @@ def embedding(links: Array, weights: Array, guess: Array) -> Array:
     scale = 1 / np.sqrt(graph.sum(axis=1) + 1e-300)
     graph.data *= scale[graph.indices]
     graph.data *= np.repeat(scale, np.diff(graph.indptr))
-    vectors, cut = guess, 0.5
+    graph, vectors, cut = graph + eye_array(n), guess, 0.5
     for degree in (8, 16, 24):
-        # The graph with its eigenvalues from −1 to the cut mapped to −2 to 2.
-        mapped = (graph + (1 - cut) / 2 * eye_array(n)) * (4 / (1 + cut))
-        before, vectors = vectors, mapped @ vectors / 2
+        # These map the eigenvalues from −1 to the cut to those from −2 to 2.
+        shift, stretch = (1 - cut) / 2, 4 / (1 + cut)
+        graph.setdiag(shift)
+        before, vectors = vectors, graph @ vectors * (stretch / 2)
         for _ in range(degree - 1):
-            after = mapped @ vectors
+            after = graph @ vectors
+            after *= stretch
             after -= before
             before, vectors = vectors, after
+        del before, after
         vectors = np.linalg.qr(vectors).Q
         values, turn = np.linalg.eigh(vectors.T @ (graph @ vectors))
-        vectors, cut = vectors @ turn[:, ::-1], np.clip(values[0], 0.7, 0.999)
+        vectors, cut = vectors @ turn[:, ::-1], np.clip(values[0] - shift, 0.7, 0.999)
     return vectors
 
 

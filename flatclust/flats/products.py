@@ -67,14 +67,16 @@ def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(builder.fadd(old, builder.load(total)), run(C, row), align=4)
 
 
-@intrinsic
-def _block(
+def _typed(
     context: Any, A: Any, B: Any, C: Any, top: Any, left: Any, first: Any, stop: Any
 ) -> Any:
     """Add the terms from ``first`` to ``stop`` to the block of C at (top, left)."""
     if all(M.layout == "C" and M.dtype == types.float32 for M in (A, B, C)):
         return types.void(A, B, C, *[types.intp] * 4), _emit
     return None
+
+
+_block: Any = intrinsic(_typed)
 
 
 def aligned(*shape: int) -> Array:

@@ -29,10 +29,11 @@ def test_the_product_is_exact_on_integers_and_stays_in_its_blocks(multiply, n, d
     assert np.isnan(C[12:]).all() and np.isnan(C[:, 32:]).all()
 
 
-def test_rounding_does_not_pile_up_along_rows_of_one_value():
-    d, ends = 8000, np.array([-7.1, -0.7, 0.3, 1.9, 5.6])
+@pytest.mark.parametrize("seed", range(8))
+def test_rounding_does_not_pile_up_along_rows_of_one_value(seed):
+    d, ends = 12_000, np.sort(np.random.default_rng(seed).normal(0, 3, 5))
     middles = (ends[1:] + ends[:-1]) / 2
-    values = (middles[:, None] + np.linspace(-3e-4, 3e-4, 50)).ravel()
+    values = (middles[:, None] + np.linspace(-1e-3, 1e-3, 50)).ravel()
     labels = Flats.points(np.outer(ends, np.ones(d))).labels(
         np.outer(values, np.ones(d))
     )
