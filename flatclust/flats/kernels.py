@@ -3,6 +3,8 @@
 Their callers allocate: in a kernel, each kind of array takes long to compile.
 """
 
+from math import prod
+
 import numpy as np
 
 from flatclust._parallel import inner, kernel
@@ -14,6 +16,20 @@ GROUP = 4  # Flats compared in one sweep: the running minima stay in registers.
 HUGE = 1e308
 EPS = float(np.finfo(np.float64).eps)
 FAST = {"contract", "reassoc", "nsz", "nnan", "ninf"}
+
+
+def aligned(*shapes: tuple[int, ...], dtype: type = np.float64) -> list[Array]:
+    """Arrays of zeros that start on cache lines, so that no vector straddles two.
+
+    NumPy promises less, which slows the kernels by up to a half.
+    """
+    sizes = [prod(shape) for shape in shapes]
+    spare: Array = np.zeros(sum(sizes) + 16 * len(sizes) + 16, dtype)
+    first, arrays = -spare.ctypes.data % 64 // spare.itemsize, []
+    for shape, size in zip(shapes, sizes, strict=True):
+        arrays.append(spare[first : first + size].reshape(shape))
+        first += size + -size % 16
+    return arrays
 
 
 @inner(_nrt=False)
@@ -76,7 +92,7 @@ def expand(
     """
     k, m, d = frames.shape
     bias = np.zeros(k * (m + rest))
-    matrix = np.zeros((len(bias) + len(bias) % 2, max(d, NARROW)))
+    [matrix] = aligned((len(bias) + len(bias) % 2, max(d, NARROW)))
     return matrix, bias, _expand(centers, frames, rest, origin, matrix, bias)
 
 
@@ -266,11 +282,11 @@ def nearest(
     (n, d), k = X.shape, len(centers)
     origin = centers.sum(axis=0) / k
     matrix, bias, reach = expand(centers, frames, rest, origin)
-    room = (
-        np.zeros((4, TILE if d <= NARROW else d)),
-        np.zeros((len(matrix) * (d > NARROW), TILE)),
-        np.empty((k + -k % GROUP, TILE)),
-        np.zeros((5, max(d, TILE))),
+    room = aligned(
+        (4, TILE if d <= NARROW else d),
+        (len(matrix) * (d > NARROW), TILE),
+        (k + -k % GROUP, TILE),
+        (5, max(d, TILE)),
     )
     found = np.empty(n, np.int32), np.empty(n)
     _nearest(

@@ -5,7 +5,6 @@ LLVM's own terms. LLVM fits those to whatever processor it finds. After a change
 delete ``__pycache__``: Numba watches only the file of the kernel that calls this.
 """
 
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from numba.extending import intrinsic
 
 from flatclust._parallel import inner
 from flatclust._typing import Array
+from flatclust.flats.kernels import aligned
 
 HEIGHT, WIDTH = 6, 16  # A block of the result: twelve of AVX2's sixteen registers.
 DEPTH = 128  # Longer sums are made in parts, so that rounding does not pile up.
@@ -79,20 +79,13 @@ def _typed(
 _block: Any = intrinsic(_typed)
 
 
-def aligned(*shape: int) -> Array:
-    """Zeros in single precision that start on a cache line."""
-    spare = np.zeros(prod(shape) + WIDTH, np.float32)
-    first = WIDTH - spare.ctypes.data // 4 % WIDTH
-    return spare[first : first + prod(shape)].reshape(shape)
-
-
 def strips(matrix: Array, bias: Array) -> Array:
     """``[matrix.T; bias]`` in single precision, cut into strips as wide as a block."""
     m, d = matrix.shape
     whole = np.zeros((m + -m % WIDTH, d + 1), np.float32)
     with np.errstate(over="ignore"):
         whole[:m, :d], whole[:m, d] = matrix, bias
-    cut = aligned(len(whole) // WIDTH, d + 1, WIDTH)
+    [cut] = aligned((len(whole) // WIDTH, d + 1, WIDTH), dtype=np.float32)
     cut[:] = whole.reshape(-1, WIDTH, d + 1).mT
     return cut
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from flatclust._parallel import inner, kernel
 from flatclust._typing import Array
-from flatclust.flats.kernels import FAST, as_block, expand
-from flatclust.flats.products import HEIGHT, WIDTH, aligned, multiply, strips
+from flatclust.flats.kernels import FAST, aligned, as_block, expand
+from flatclust.flats.products import HEIGHT, WIDTH, multiply, strips
 
 SINGLE = float(np.finfo(np.float32).eps)
 TILE = 8 * HEIGHT
@@ -103,7 +103,7 @@ def screen(
     order = np.arange(len(offsets)).reshape(k, -1).T.ravel()
     matrix = strips(exact[order, :d], offsets[order])
     terms = ready, origin, matrix, reach, (weights - 1).astype(np.float32)
-    room = aligned(TILE, d), aligned(TILE, len(matrix) * WIDTH)
+    room = aligned((TILE, d), (TILE, len(matrix) * WIDTH), dtype=np.float32)
     found = np.empty(n, np.int32), np.empty(n)
     _screen(X, centers, frames, weights, *terms, *room, *found)
     return found

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from flatclust.flats.geometry import Flats, Shape, complete
+from flatclust.flats.kernels import aligned
 from flatclust.flats.moments import Moments, WideMoments
 
 
@@ -89,3 +90,15 @@ def test_wide_moments_have_the_same_spectra():
 def test_a_frame_is_completed_from_hints_and_then_axes():
     hints = np.array([[1.0, 0, 0], [0.6, 0, 0.8]])
     assert_allclose(complete(np.eye(1, 3), hints, 2), np.eye(3)[[0, 2, 1]])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_scratch_arrays_start_on_cache_lines_and_do_not_overlap(dtype):
+    shapes = [(3, 5), (1,), (2, 16), (7, 3, 3)]
+    arrays = aligned(*shapes, dtype=dtype)
+    for mark, array in enumerate(arrays, 1):
+        assert not array.any()
+        array[:] = mark
+    assert [array.shape for array in arrays] == shapes
+    assert [array.ctypes.data % 64 for array in arrays] == [0] * 4
+    assert {array.dtype for array in arrays} == {np.dtype(dtype)}
