@@ -7,6 +7,7 @@ from flatclust._typing import Array
 # Points are sorted along this direction. Its slopes are irrational, so that distinct
 # points seldom tie, even on a lattice.
 SWEEP = (1.0, 2**-0.5, 3**-0.5)
+SKIMMED = 1000  # Points enough to show the size and the precision of a scan.
 
 
 def measured(X: Array) -> Array:
@@ -18,12 +19,17 @@ def measured(X: Array) -> Array:
     return finite & ~zero if zero.sum() > 1 else finite
 
 
+def skim(points: Array) -> Array:
+    """Up to ``SKIMMED`` of the points, evenly spaced in their order."""
+    return points[:: 1 + len(points) // SKIMMED]
+
+
 def resolution(points: Array) -> float:
     """The widest gap between float32 numbers, if the points are such; or else 0.
 
     It is taken at the median point, which stray values do not move.
     """
-    some = points[:: 1 + len(points) // 1000]
+    some = skim(points)
     with np.errstate(over="ignore"):
         single = some.astype(np.float32)
     if not np.array_equal(single, some):
@@ -37,21 +43,27 @@ def distinct(rows: Array) -> tuple[Array, Array]:
     This is ``numpy.unique(axis=0)`` with a faster sort. All that follows starts from
     its result, and so cannot depend on the order of the rows, or on their copies.
     """
+    order, points = _sort(rows)
+    first = np.append(True, _changes(points))
+    place = np.empty(len(rows), np.int32)
+    place[order] = np.cumsum(first, dtype=np.int32) - 1
+    return points.compress(first, axis=0).astype(float, copy=False), place
+
+
+def _sort(rows: Array) -> tuple[Array, Array]:
+    """The order of the rows along ``SWEEP``, and the rows in that order."""
     keys = np.zeros(len(rows))
     for column, slope in zip(rows.T, SWEEP, strict=False):
         keys += slope * column.astype(float)
     order = np.argsort(keys)
     keys, points = keys[order], rows.take(order, axis=0)
 
-    clashes = keys[1:][(keys[1:] == keys[:-1]) & _changes(points)]
-    tied = np.flatnonzero(np.isin(keys, clashes))
+    # The few rows that differ, and yet share a key, are sorted column by column.
+    shared_keys = keys[1:][(keys[1:] == keys[:-1]) & _changes(points)]
+    tied = np.flatnonzero(np.isin(keys, shared_keys))
     mended = tied[np.lexsort([*points[tied].T, keys[tied]])]
     order[tied], points[tied] = order[mended], points[mended]
-
-    first = np.append(True, _changes(points))
-    place = np.empty(len(rows), np.int32)
-    place[order] = np.cumsum(first, dtype=np.int32) - 1
-    return points.compress(first, axis=0).astype(float, copy=False), place
+    return order, points
 
 
 def _changes(points: Array) -> Array:

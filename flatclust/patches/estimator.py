@@ -19,14 +19,14 @@ from flatclust._validation import (
 )
 from flatclust.patches.cloud import distinct, measured, resolution
 from flatclust.patches.graph import Graph
-from flatclust.patches.growth import grow
+from flatclust.patches.growth import grow, planes_of
 from flatclust.patches.outline import describe
-from flatclust.patches.planes import Planes, count_patches, moments_of
 from flatclust.patches.surface import Surface, settle
 from flatclust.patches.thinning import Cubes
 from flatclust.patches.tolerance import check_against_noise, choose_tolerance
 
 FEWEST = 4  # Any three points lie on a plane.
+STAGES = 4  # Thinning, linking, growing and labelling.
 PROGRESS = "{l_bar}{bar}| {elapsed}{postfix}"
 
 
@@ -116,7 +116,10 @@ class PlanarPatches(ClusterMixin, Sealed):
         """Find the patches of ``X``, which has two or three columns in one unit."""
         min_size = check_integer("min_size", self.min_size, FEWEST)
         bar = tqdm(
-            desc="PlanarPatches", total=4, bar_format=PROGRESS, disable=not self.verbose
+            desc="PlanarPatches",
+            total=STAGES,
+            bar_format=PROGRESS,
+            disable=not self.verbose,
         )
 
         def advance(stages: float) -> None:
@@ -137,8 +140,7 @@ class PlanarPatches(ClusterMixin, Sealed):
             graph = Graph.of(cubes.thin(points, team), team, advance)
             bar.set_postfix_str("growing")
             labels = grow(graph, tolerance, min_size, team, advance)
-            moments = moments_of(graph.points, labels, count_patches(labels))
-            planes = Planes.through(moments)
+            planes = planes_of(graph, labels)
             surface = Surface(planes, graph.points, labels, graph.reach, tolerance)
             del graph  # Its links are the largest array of the fit.
 

@@ -19,14 +19,16 @@ FACING_PER_AXIS = 4
 # within this multiple of that one's own reach, so density may fall, but not jump.
 STRETCH = 2
 BLOCK = 2**12  # Points searched together: their results stay in the cache.
+LEAF = 16  # Points in a leaf of the k-d tree: room for one neighbourhood.
 
 
 def search_tree(points: Array) -> KDTree:
     """A k-d tree that cuts at midpoints, which is quicker to build than at medians."""
-    return KDTree(points, leafsize=16, balanced_tree=False)
+    return KDTree(points, leafsize=LEAF, balanced_tree=False)
 
 
 def blocks(count: int) -> list[slice]:
+    """Slices that cover ``count`` points, each of which is one task for a thread."""
     return [slice(start, start + BLOCK) for start in range(0, count, BLOCK)]
 
 

@@ -21,6 +21,9 @@ from flatclust.patches.planes import (
 # tolerance. It is that of points which fill the slab evenly, and so the most that fits.
 FLAT = 3**-0.5
 ROUNDS = 6  # Merging does most of the work at once. After these, only borders shift.
+# Patches get time to merge, and are judged only in the last rounds. They are judged
+# twice, so that those which pass can take up the points of those which fail.
+JUDGED = 2
 STEPS = 2  # Assignments in a round. In each, a border can move by one neighbourhood.
 # A slice through a bush is thin and connected too, but its points do not back it. A
 # point backs its plane if its neighbourhood faces that way, and is not a ball.
@@ -41,14 +44,11 @@ def grow(
     labels = sow(graph, tolerance)
     for round_ in range(ROUNDS):
         labels = merge(graph, labels, tolerance)
-        moments = moments_of(graph.points, labels, count_patches(labels))
-        planes = Planes.through(moments)
+        planes = planes_of(graph, labels)
         for _ in range(STEPS):
             labels = assign(graph, labels, planes, tolerance, team)
         labels = connected_parts(graph, labels)
-        # Pieces get time to merge before they are judged. They are judged twice, so
-        # that the patches which pass can take up the points of those which fail.
-        if round_ >= ROUNDS - 2:
+        if round_ >= ROUNDS - JUDGED:
             labels = keep(labels, sizes_of(labels) >= min_size)
             labels = keep(labels, are_surfaces(graph, labels, tolerance))
         advance(1 / ROUNDS)
@@ -59,6 +59,11 @@ def grow(
     labels[alignment(graph, labels) < np.cos(ASKEW)] = -1
     labels = connected_parts(graph, labels)
     return keep(labels, sizes_of(labels) >= min_size)
+
+
+def planes_of(graph: Graph, labels: Array) -> Planes:
+    """The update: the best plane of each patch."""
+    return Planes.through(moments_of(graph.points, labels, count_patches(labels)))
 
 
 def sow(graph: Graph, tolerance: float) -> Array:
@@ -78,8 +83,9 @@ def touching(graph: Graph, labels: Array) -> Array:
         found = np.empty(graph.neighbours[block].size, np.int64)
         count = kernels.borders(labels[block], graph.neighbours[block], labels, found)
         codes.append(_without_repeats(found[:count]))
-    pairs = np.divmod(_without_repeats(np.concatenate(codes)), 2**32)
-    return np.stack(pairs, axis=1, dtype=np.int32)
+    distinct = _without_repeats(np.concatenate(codes))
+    lower, higher = np.divmod(distinct, 2**kernels.LABEL_BITS)
+    return np.stack([lower, higher], axis=1, dtype=np.int32)
 
 
 def _without_repeats(codes: Array) -> Array:
@@ -96,7 +102,8 @@ def merge(graph: Graph, labels: Array, tolerance: float) -> Array:
     pairs = pairs[np.argsort(kernels.misfits(pairs, *sums), kind="stable")]
     groups = np.arange(k, dtype=np.int32)
     kernels.merge(pairs, *sums, (FLAT * tolerance) ** 2, groups)
-    return keep(rename(labels, groups), groups == np.arange(k))
+    heads = groups == np.arange(k)
+    return keep(rename(labels, groups), heads)
 
 
 def assign(
@@ -130,13 +137,14 @@ def are_surfaces(graph: Graph, labels: Array, tolerance: float) -> Array:
     widths = np.linalg.eigvalsh(moments.scatter)[:, 1] / moments.weights
     wide = widths > (FLAT * tolerance) ** 2
 
-    backs = alignment(graph, labels) > np.cos(ANGLE)
-    backs &= graph.thickness < BALL * graph.reach
-    return wide & (sizes_of(labels[backs], len(wide)) >= BACKING * moments.weights)
+    facing_it = alignment(graph, labels) > np.cos(ANGLE)
+    no_ball = graph.thickness < BALL * graph.reach
+    backers = sizes_of(labels[facing_it & no_ball], len(wide))
+    return wide & (backers >= BACKING * moments.weights)
 
 
 def alignment(graph: Graph, labels: Array) -> Array:
     """The cosine between each point's plane and its neighbourhood's, or else 0."""
-    planes = Planes.through(moments_of(graph.points, labels, count_patches(labels)))
-    normals = np.pad(planes.normals, [(0, 1), (0, 0)]).astype(np.float32)
-    return abs(np.einsum("ij,ij->i", graph.facing, normals[labels]))
+    # The label −1 picks out a last row of zeros.
+    normals = np.pad(planes_of(graph, labels).normals, [(0, 1), (0, 0)])
+    return abs(np.einsum("ij,ij->i", graph.facing, normals.astype(np.float32)[labels]))

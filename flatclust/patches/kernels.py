@@ -7,6 +7,7 @@ from flatclust._typing import Array
 
 SWEEPS = 6  # Jacobi's method converges quadratically, and seldom needs four.
 NEGLIGIBLE = 1e-12  # An entry this far below the diagonal is not worth a rotation.
+LABEL_BITS = 32  # Labels are int32, so two of them fit in one int64.
 
 
 @inner(_nrt=False)
@@ -33,18 +34,22 @@ def _least_axis(S: Array, axes: Array) -> int:
 
 
 @inner(_nrt=False)
+def _turn_rows(A: Array, a: int, b: int, cos: float, sin: float) -> None:
+    for c in range(len(A)):
+        u, v = A[a, c], A[b, c]
+        A[a, c], A[b, c] = cos * u - sin * v, sin * u + cos * v
+
+
+@inner(_nrt=False)
 def _rotate(S: Array, axes: Array, a: int, b: int) -> None:
     """Turn axes a and b by the smaller angle that makes ``S[a, b]`` zero."""
     ratio = (S[b, b] - S[a, a]) / (2 * S[a, b])
     tan = np.copysign(1.0, ratio) / (abs(ratio) + np.sqrt(1 + ratio * ratio))
     cos = 1 / np.sqrt(1 + tan * tan)
     sin = tan * cos
-    for c in range(len(S)):
-        S[a, c], S[b, c] = cos * S[a, c] - sin * S[b, c], sin * S[a, c] + cos * S[b, c]
-        u, v = axes[a, c], axes[b, c]
-        axes[a, c], axes[b, c] = cos * u - sin * v, sin * u + cos * v
-    for c in range(len(S)):
-        S[c, a], S[c, b] = cos * S[c, a] - sin * S[c, b], sin * S[c, a] + cos * S[c, b]
+    _turn_rows(axes, a, b, cos, sin)
+    _turn_rows(S, a, b, cos, sin)
+    _turn_rows(S.T, a, b, cos, sin)
 
 
 @inner(_nrt=False)
@@ -64,6 +69,13 @@ def _root(parent: Array, i: int) -> int:
     return i
 
 
+@inner(_nrt=False)
+def _flatten(parent: Array) -> None:
+    """Point every member of a union–find forest straight at its head."""
+    for i in range(len(parent)):
+        parent[i] = _root(parent, i)
+
+
 @kernel()
 def fit_neighbourhoods(
     points: Array, neighbours: Array, facing: Array, thickness: Array
@@ -72,6 +84,7 @@ def fit_neighbourhoods(
     count, d = neighbours.shape[1], points.shape[1]
     S, axes, around = np.empty((d, d)), np.empty((d, d)), np.empty((d, count))
     for i in range(len(neighbours)):
+        # Centre each coordinate of the neighbours, and add it to their scatter S.
         for a in range(d):
             total = 0.0
             for j in range(count):
@@ -121,14 +134,14 @@ def borders(own: Array, neighbours: Array, labels: Array, found: Array) -> int:
     """List the two patches of each link that crosses a border, and count those links.
 
     ``own`` and ``neighbours`` are those of a block of points. A pair a < b is written
-    to ``found`` as one number, with a in its upper 32 bits.
+    to ``found`` as one number, with a in its upper half.
     """
     count = 0
     for i in range(len(own)):
         for j in neighbours[i]:
             a, b = min(own[i], labels[j]), max(own[i], labels[j])
             if 0 <= a < b:
-                found[count] = np.int64(a) << 32 | b
+                found[count] = np.int64(a) << LABEL_BITS | b
                 count += 1
     return count
 
@@ -149,7 +162,11 @@ def _pool(
 def _misfit(
     weights: Array, means: Array, scatter: Array, a: int, b: int, S: Array, axes: Array
 ) -> float:
-    """The larger of two patches' mean squared distances from their common plane."""
+    """The larger of two patches' mean squared distances from their common plane.
+
+    Each is the patch's own variance along that plane's normal, plus the squared
+    distance of its mean from the plane. ``S`` and ``axes`` are room to work in.
+    """
     _pool(weights, means, scatter, a, b, S)
     least = _least_axis(S, axes)
     gap = _dot(means, a, axes, least) - _dot(means, b, axes, least)
@@ -197,8 +214,7 @@ def merge(
             for c in range(d):
                 means[a, c] += (means[b, c] - means[a, c]) * weights[b] / weights[a]
             parent[b] = a
-    for a in range(len(parent)):
-        parent[a] = _root(parent, a)
+    _flatten(parent)
 
 
 @kernel(_nrt=False)
@@ -244,8 +260,7 @@ def connect(neighbours: Array, labels: Array, parent: Array) -> None:
                 b = _root(parent, j)
                 parent[max(a, b)] = min(a, b)
                 a = min(a, b)
-    for i in range(len(labels)):
-        parent[i] = _root(parent, i)
+    _flatten(parent)
 
 
 @kernel(_nrt=False)

@@ -13,9 +13,9 @@ from flatclust.patches.graph import search_tree
 NEIGHBOURS = 16  # Enough for a thickness that is right to about a fifth.
 PROBES = 512  # Neighbourhoods for each sample: they fix a median to a few per cent.
 SPARSEST = 128  # The smallest sample. The sizes double from here.
-# Beyond this size a sample has at most a quarter of the points. Adjacent pixels of a
-# depth camera share their errors, and would look smoother than the scan is.
-DENSE = 2**15
+# Beyond this size a sample has only one point in so many. Adjacent pixels of a depth
+# camera share their errors, and would look smoother than the scan is.
+DENSE, ONE_IN = 2**15, 4
 EXACT = 1e-3  # Thickness over width that stands in for none, in data with no noise.
 # The flattest sample is on the brink of bending round corners. So the densest one whose
 # thickness over width is within this factor of it is used.
@@ -29,16 +29,18 @@ def local_noise(points: Array, team: Threads, quantile: float = 0.5) -> float:
     ``points`` are distinct, and in a fixed order. ``quantile`` says which
     neighbourhood is typical, from 0 for the thinnest to 1 for the thickest.
     """
-    largest = min(len(points), max(DENSE, len(points) // 4))
+    largest = min(len(points), max(DENSE, len(points) // ONE_IN))
     drawn = np.random.default_rng(0).choice(len(points), largest, replace=False)
     sizes = [largest]
     while sizes[0] // 2 >= SPARSEST:
         sizes.insert(0, sizes[0] // 2)
 
     probes = points[drawn[:PROBES]]
-    rounding = np.diag([_step(column) ** 2 / 12 for column in points[drawn[:DENSE]].T])
+    steps = np.array([_step(column) for column in points[drawn[:DENSE]].T])
+    rounding = np.diag(steps**2 / 12)  # The variance of an even spread over one step.
 
     def measure(size: int) -> Array:
+        """The typical thickness in a sample of this size, and thickness over width."""
         sample = points.take(np.sort(drawn[:size]), axis=0)
         thickness, width = _spreads(sample, probes, rounding)
         return np.quantile([thickness, thickness / width], quantile, axis=1)
@@ -63,4 +65,5 @@ def _spreads(sample: Array, probes: Array, rounding: Array) -> tuple[Array, Arra
     variances = np.linalg.eigvalsh(around.mT @ around / (count - d) + rounding)
     # Points on a line in space have no width either.
     width = np.sqrt(np.maximum(variances[:, 1], EXACT**2 * variances[:, -1]))
-    return np.sqrt(np.maximum(variances[:, 0], (EXACT * width) ** 2)), width
+    thickness = np.sqrt(np.maximum(variances[:, 0], (EXACT * width) ** 2))
+    return thickness, width

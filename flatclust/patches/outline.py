@@ -1,16 +1,49 @@
 """The measurements of each patch: its rectangle, its area, and the table of them."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import ConvexHull, QhullError
 
 from flatclust._typing import Array
-from flatclust.patches.planes import sizes_of
 from flatclust.patches.surface import Surface
 
 # The corners of a segment and of a rectangle, in order, as shares of its sides.
 CORNERS = {2: np.array([[0], [1]]), 3: np.array([[0, 0], [1, 0], [1, 1], [0, 1]])}
 TILE = 1.5  # In reaches. A tile expects eight points, so it is seldom empty by chance.
+
+
+@dataclass(frozen=True)
+class Rectangle:
+    """The least rectangle round a patch, or the least segment in two columns.
+
+    Attributes
+    ----------
+    sides : ndarray of shape (d - 1,)
+        The longer comes first.
+    corners : ndarray of shape (4, 3) or (2, 2)
+    places : ndarray of shape (d - 1, n_points)
+        How far each point lies along each side, from the first corner.
+    """
+
+    sides: Array
+    corners: Array
+    places: Array
+
+    @classmethod
+    def around(cls, points: Array, normal: Array, offset: float) -> Self:
+        """For points near the plane ``normal @ x == offset``."""
+        # The last right singular vectors of a normal span its plane.
+        frame = np.linalg.svd(normal[None]).Vh[1:]
+        if len(frame) == 2:
+            frame = tightest_axes(points @ frame.T) @ frame
+        along = frame @ points.T
+        low = along.min(axis=1)
+        sides = along.max(axis=1) - low
+        corners = offset * normal + (low + CORNERS[len(normal)] * sides) @ frame
+        return cls(sides, corners, along - low[:, None])
 
 
 def describe(
@@ -24,8 +57,6 @@ def describe(
     k, d = normals.shape
     counts, rms, areas = np.zeros(k, int), np.zeros(k), np.zeros(k)
     sides, corners = np.zeros((k, d - 1)), np.zeros((k, len(CORNERS[d]), d))
-    # The last right singular vectors of a normal span its plane.
-    frames = np.linalg.svd(normals[:, None])[2][:, 1:]
     groups = zip(_members(labels, k), _members(surface.labels, k), strict=True)
     for j, (members, thinned) in enumerate(groups):
         own = points.take(members, axis=0)
@@ -33,35 +64,28 @@ def describe(
         squares = (own @ normals[j] - offsets[j]) ** 2
         rms[j] = np.sqrt(squares @ copies[members] / counts[j])
 
-        frame = frames[j] if d == 2 else tightest_axes(own @ frames[j].T) @ frames[j]
-        along = frame @ own.T
-        low = along.min(axis=1)
-        sides[j] = along.max(axis=1) - low
-        corners[j] = offsets[j] * normals[j] + (low + CORNERS[d] * sides[j]) @ frame
-        areas[j] = covered(along - low[:, None], sides[j], surface.reach[thinned])
+        rectangle = Rectangle.around(own, normals[j], offsets[j])
+        sides[j], corners[j] = rectangle.sides, rectangle.corners + origin
+        areas[j] = covered(rectangle, surface.reach[thinned])
 
-    corners += origin
-    axes = "xyz"[:d]
-    table = {
-        "count": counts,
-        **{f"normal_{axis}": normals[:, c] for c, axis in enumerate(axes)},
-        "offset": offsets + normals @ origin,
-        "rms": rms,
-        "area": areas,
-        **dict(zip(["length", "width"], sides.T, strict=False)),
-        **{
-            f"corner{i}_{axis}": corners[:, i, c]
-            for i in range(len(CORNERS[d]))
-            for c, axis in enumerate(axes)
-        },
-    }
+    table = {"count": counts} | _by_axis("normal", normals)
+    table |= {"offset": offsets + normals @ origin, "rms": rms, "area": areas}
+    table |= zip(["length", "width"], sides.T, strict=False)
+    for i in range(len(CORNERS[d])):
+        table |= _by_axis(f"corner{i}", corners[:, i])
     return pd.DataFrame(table).rename_axis("patch"), corners
+
+
+def _by_axis(name: str, vectors: Array) -> dict[str, Array]:
+    """A column of the table for each coordinate."""
+    columns = zip("xyz", vectors.T, strict=False)
+    return {f"{name}_{axis}": column for axis, column in columns}
 
 
 def _members(labels: Array, k: int) -> list[Array]:
     """The indices of the points of each patch."""
-    order, sizes = np.argsort(labels, kind="stable"), sizes_of(labels, k)
-    starts = len(labels) - np.cumsum(sizes[::-1])[::-1]
+    order = np.argsort(labels, kind="stable")  # Those of no patch come first.
+    starts = np.searchsorted(labels[order], np.arange(k))
     return np.split(order, starts)[1:]
 
 
@@ -76,25 +100,27 @@ def tightest_axes(flat: Array) -> Array:
         return np.linalg.eigh(np.cov(flat.T))[1].T[::-1]
     edges = hull - np.roll(hull, 1, axis=0)
     edges /= np.linalg.norm(edges, axis=1, keepdims=True)
-    frames = np.stack([edges, edges[:, ::-1] * [-1, 1]], axis=1)
+    square_to_edges = edges[:, ::-1] * [-1, 1]
+    frames = np.stack([edges, square_to_edges], axis=1)
     sides = np.ptp(frames @ hull.T, axis=2)
     best = sides.prod(axis=1).argmin()
     return frames[best, np.argsort(-sides[best], kind="stable")]
 
 
-def covered(along: Array, sides: Array, reach: Array) -> float:
+def covered(rectangle: Rectangle, reach: Array) -> float:
     """The area of the tiles that hold a point, when a rectangle is cut into tiles.
 
-    ``along`` has a row for each side, measured from a corner. The tiles' size follows
-    the mean ``reach``. In that mean each point counts by the area round it, because
-    most of a patch may be far sparser than most of its points.
+    The tiles' size follows the mean ``reach``. In that mean each point counts by the
+    area round it, because most of a patch may be far sparser than most of its points.
     """
+    sides = rectangle.sides
     if not sides.all():
         return 0.0
-    shares = (reach / reach.max()) ** len(sides)
-    tile = TILE * (reach @ shares) / shares.sum()
+    areas = (reach / reach.max()) ** len(sides)
+    tile = TILE * np.average(reach, weights=areas)
     shape = np.maximum(sides // tile, 1).astype(int)
-    steps = (along * (shape / sides)[:, None]).astype(int)
-    tiles = np.sort(np.ravel_multi_index(tuple(steps), shape, mode="clip"))
+
+    cells = (rectangle.places * (shape / sides)[:, None]).astype(int)
+    tiles = np.sort(np.ravel_multi_index(tuple(cells), shape, mode="clip"))
     occupied = 1 + np.count_nonzero(tiles[1:] != tiles[:-1])
     return float(occupied * (sides / shape).prod())

@@ -50,9 +50,9 @@ class Planes:
     @classmethod
     def through(cls, moments: Moments) -> Self:
         """The planes of least squares: the update of k-planes."""
-        normals = np.linalg.eigh(moments.scatter)[1][:, :, 0]
-        largest = np.take_along_axis(normals, abs(normals).argmax(axis=1)[:, None], 1)
-        normals = np.ascontiguousarray(normals * np.sign(largest))
+        thinnest_axes = np.linalg.eigh(moments.scatter).eigenvectors[:, :, 0]
+        largest = thinnest_axes[range(len(thinnest_axes)), abs(thinnest_axes).argmax(1)]
+        normals = np.ascontiguousarray(thinnest_axes * np.sign(largest)[:, None])
         return cls(normals, np.vecdot(normals, moments.means))
 
     def __getitem__(self, patches: Array) -> "Planes":

@@ -91,6 +91,8 @@ def settle(
     # A patch may have lost its points to its neighbours.
     large = np.flatnonzero(sizes_of(labels, k) >= min_size)
     surface, offers = surface.select(large, offers)
-    counts = sizes_of(surface.label(points, cubes, offers)[place], len(large))
-    surface, offers = surface.select(np.argsort(-counts, kind="stable"), offers)
+
+    row_labels = surface.label(points, cubes, offers)[place]
+    largest_first = np.argsort(-sizes_of(row_labels, len(large)), kind="stable")
+    surface, offers = surface.select(largest_first, offers)
     return surface, surface.label(points, cubes, offers)

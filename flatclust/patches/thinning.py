@@ -67,8 +67,9 @@ def _faint(means: Array, counts: Array, team: Threads) -> Array:
     tree = search_tree(means)
 
     def outweighed(block: slice) -> Array:
-        near = tree.query(means[heavy[block]], ADJACENT)[1]
-        return near[FAINT * counts[near] < counts[heavy[block], None]]
+        cubes = heavy[block]
+        _, near = tree.query(means[cubes], ADJACENT)
+        return near[FAINT * counts[near] < counts[cubes, None]]
 
     for cubes in team.map(outweighed, blocks(len(heavy))):
         faint[cubes] = True

@@ -7,6 +7,7 @@ import numpy as np
 from flatclust._parallel import Threads
 from flatclust._typing import Array
 from flatclust._validation import check_number, warn
+from flatclust.patches.cloud import skim
 from flatclust.patches.noise import local_noise
 
 # The default, in units of the noise. Three would do for normal noise, but real scans
@@ -28,8 +29,8 @@ def choose_tolerance(
     if option is None:
         return max(SIGMAS * local_noise(points, team), resolution)
     tolerance = check_number("tolerance", option, 0)
-    some = points[:: 1 + len(points) // 1000]
-    size = np.ptp(np.quantile(some, [STRAY, 1 - STRAY], axis=0), axis=0).max()
+    low, high = np.quantile(skim(points), [STRAY, 1 - STRAY], axis=0)
+    size = (high - low).max()
     if not SMALLEST * size < tolerance < LARGEST * size:
         fault = "large" if tolerance > SMALLEST * size else "small"
         raise ValueError(
