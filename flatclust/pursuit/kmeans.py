@@ -5,7 +5,6 @@ Bolton and Krzanowski (2003).
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 from typing import Any, Self
 
@@ -26,17 +25,20 @@ from flatclust._tables import in_memory
 from flatclust._typing import Array, Seed
 from flatclust.flats.alternation import alternate
 from flatclust.flats.geometry import Flats, Shape, complete, orient
-from flatclust.flats.kernels import EPS
 from flatclust.flats.moments import Moments
 from flatclust.flats.rows import LocalRows
-from flatclust.flats.spectra import leading, principal
+from flatclust.pursuit.shared_projection import (
+    MARGIN,
+    Principal,
+    Pursuit,
+    log_wilks,
+    pursue,
+)
 from flatclust.starts.choice import are_clear, sample_size, starts
 from flatclust.starts.sample import Sample
 
-# A gain smaller than this share of the index may be rounding.
-_MARGIN = 1 + 1e-10
-# Clusters thinner than this share of the data's spread are all equally thin.
-_THINNEST = 1e-12
+# Runs are compared to this many decimals, so that the first of equals is kept.
+_DECIMALS = 8
 # Twice the determinant of the scatter is more than a few stray rows would add.
 _LOOSER = np.log(2)
 
@@ -127,40 +129,28 @@ class ProjectionPursuitKMeans(
             raise ValueError(
                 f"n_components={q} cannot exceed n_features={X.shape[1]}. Lower it."
             )
-        index = check.check_choice("index", self.index, ("docv", "bock"))
-        max_iter = check.check_integer("max_iter", self.max_iter, 1)
+        check.check_choice("index", self.index, ("docv", "bock"))
+        check.check_integer("max_iter", self.max_iter, 1)
 
         with serial_blas:
-            mean = X[0] + (X - X[0]).mean(axis=0)
-            Z, axes = _principal(X, mean)
-            rng, width = check.generator(self.random_state), min(q, len(axes))
-            labellings, clear = self._starts(len(X), k, rng), False
-            if auto := isinstance(self.init, str) and self.init == "auto":
-                plain, clear = _k_means(Z, k, rng, max_iter)
-                labellings = chain([plain], labellings)
-            runs = (_pursue(Z, each, k, width, index, max_iter) for each in labellings)
-            if auto and index == "docv":
-                # Rounded, so that the first of equal runs is kept.
-                best = min(runs, key=lambda run: round(_wilks(Z, run.labels, k), 8))
-            else:
-                best = _highest(runs)
-            hidden = clear and _wilks(Z, best.labels, k) > _wilks(Z, plain, k) + _LOOSER
+            principal = Principal.of(X)
+            best, hidden = self._best_run(principal, k, min(q, len(principal.axes)))
 
-        directions = best.directions @ axes
+        directions = best.directions @ principal.axes
         extra = q - len(directions)
         self.components_ = orient(complete(directions, directions[:0], extra))
-        self.mean_ = mean
-        means = Moments.of(Z, best.labels, k, scatter=False).means
+        self.mean_ = principal.mean
+        means = Moments.of(principal.Z, best.labels, k, scatter=False).means
         # An empty cluster repeats a full one, so that it takes no row.
         empty = np.bincount(best.labels, minlength=k) == 0
         means[empty] = means[best.labels[0]]
-        self.cluster_centers_ = mean + means @ axes
+        self.cluster_centers_ = principal.mean + means @ principal.axes
         self._n_features_out = q
         self.labels_ = self._labels(X)
         self.index_ = best.history[-1]
         self.index_history_ = np.array(best.history)
         self.n_iter_ = len(best.history)
-        self._warn_if_unsound(best, X, len(axes), hidden)
+        self._warn_if_unsound(best, X, len(principal.axes), hidden)
         return self
 
     def transform(self, X: Any) -> Array:
@@ -183,6 +173,28 @@ class ProjectionPursuitKMeans(
         components = check_result(self, "components_", (self._n_features_out, d))
         return (X - check_result(self, "mean_", (d,))) @ components.T
 
+    def _best_run(self, principal: Principal, k: int, q: int) -> tuple[Pursuit, bool]:
+        """The run to keep, and whether it hides clusters that k-means finds clear."""
+        rng, max_iter = check.generator(self.random_state), int(self.max_iter)
+
+        def run_from(labels: Array) -> Pursuit:
+            return pursue(principal, labels, k, q, self.index, max_iter)
+
+        def looseness(labels: Array) -> float:
+            return round(log_wilks(principal, labels, k), _DECIMALS)
+
+        labellings = self._starts(len(principal.Z), k, rng)
+        if not (isinstance(self.init, str) and self.init == "auto"):
+            return _highest(map(run_from, labellings)), False
+
+        plain, clear = _k_means(principal.Z, k, rng, max_iter)
+        runs = map(run_from, chain([plain], labellings))
+        if self.index == "docv":
+            best = min(runs, key=lambda run: looseness(run.labels))
+        else:
+            best = _highest(runs)
+        return best, clear and looseness(best.labels) > looseness(plain) + _LOOSER
+
     def _starts(self, n: int, k: int, rng: np.random.Generator) -> Iterator[Array]:
         n_init = check.check_integer("n_init", self.n_init, 1)
         if isinstance(self.init, str):
@@ -204,7 +216,7 @@ class ProjectionPursuitKMeans(
             )
         yield labels
 
-    def _warn_if_unsound(self, run: "_Run", X: Array, rank: int, hidden: bool) -> None:
+    def _warn_if_unsound(self, run: Pursuit, X: Array, rank: int, hidden: bool) -> None:
         n, k = len(self.labels_), self.n_clusters
         if (filled := len(np.unique(self.labels_))) < k:
             if len(np.unique(X, axis=0)) < k:
@@ -233,19 +245,11 @@ class ProjectionPursuitKMeans(
             )
 
 
-@dataclass(frozen=True)
-class _Run:
-    directions: Array
-    labels: Array
-    history: list[float]
-    converged: bool
-
-
-def _highest(runs: Iterator[_Run]) -> _Run:
+def _highest(runs: Iterator[Pursuit]) -> Pursuit:
     """The first of the runs with the highest index."""
     best = next(runs)
     for run in runs:
-        if run.history[-1] > best.history[-1] * _MARGIN:
+        if run.history[-1] > best.history[-1] * MARGIN:
             best = run
     return best
 
@@ -259,94 +263,3 @@ def _k_means(
     start = starts("auto", sample, shape, k, rng)[0]
     centers = alternate(rows, shape, start, max_iter, 0).flats
     return rows.labels, k > 1 and are_clear(centers, sample)
-
-
-def _wilks(Z: Array, labels: Array, k: int) -> float:
-    """log(det W / det T): how little of the scatter lies within the clusters.
-
-    With T made the identity, W differs from it only in the span of the means.
-    """
-    lengths = np.linalg.norm(Z, axis=0)
-    sphered = Z / np.where(lengths > 0, lengths, 1)
-    means = Moments.of(sphered, labels, k, scatter=False).means
-    span = np.linalg.qr(means.T).Q
-    deviations = sphered @ span - (means @ span)[labels]
-    widths = np.linalg.svd(deviations, compute_uv=False)
-    return float(2 * np.log(np.maximum(widths, _THINNEST)).sum())
-
-
-def _principal(X: Array, mean: Array) -> tuple[Array, Array]:
-    """The rows' principal coordinates, and the axes along which they really vary.
-
-    A constant or collinear column would otherwise make dDOCV zero over zero.
-    """
-    left, lengths, axes = np.linalg.svd(X - mean, full_matrices=False)
-    # What rounding leaves along an axis: from the decomposition, and from the data.
-    stored = np.sqrt(len(X)) * (abs(axes) @ abs(mean))
-    real = lengths > EPS * (max(X.shape) * lengths[0] + stored)
-    real[0] |= not real.any()
-    return np.ascontiguousarray(left[:, real] * lengths[real]), axes[real]
-
-
-def _pursue(Z: Array, labels: Array, k: int, q: int, index: str, max_iter: int) -> _Run:
-    """Alternate from ``labels``, on principal coordinates ``Z``."""
-    total = (Z**2).sum(axis=0)
-    history: list[float] = []
-    kept = np.empty(0)
-    while len(history) < max_iter:
-        moments = Moments.of(Z, labels, k, scatter=False)
-        # Rows that have the scatter between the clusters.
-        pulls = np.sqrt(moments.weights)[:, None] * moments.means
-        directions = _bock(pulls, q) if index == "bock" else _docv(total, pulls, q)
-        rows = LocalRows(Z @ directions.T, None, k, False)
-        run = alternate(rows, Shape.flat(q, 0), labels, max_iter, 0)
-        if index == "bock":
-            value = run.moments.weights @ (run.moments.means**2).sum(axis=1)
-        else:
-            spread = (directions**2 @ total).sum()
-            value = spread / run.cost if run.cost > EPS**1.75 * spread else np.inf
-        if history and not value > history[-1] * _MARGIN:
-            return _Run(kept, labels, history, True)
-        history.append(float(value))
-        repeated = np.array_equal(rows.labels, labels)
-        kept, labels = directions, rows.labels
-        if repeated:
-            return _Run(kept, labels, history, True)
-    return _Run(kept, labels, history, False)
-
-
-def _bock(pulls: Array, q: int) -> Array:
-    """The q leading eigenvectors of the scatter between clusters.
-
-    It has rank below k; principal axes fill any places beyond that.
-    """
-    _, lengths, axes = np.linalg.svd(pulls, full_matrices=False)
-    known = axes[lengths > 1e-12 * lengths[0]][:q]
-    return complete(known, known[:0], q - len(known))
-
-
-def _docv(total: Array, pulls: Array, q: int) -> Array:
-    """q directions, each the best for the index given those before it.
-
-    If those have scatters t and s, the next unit vector w makes wᵀ(W + sI)w over
-    wᵀ(T + tI)w least. T is diagonal here, and given as ``total``; W = T − pullsᵀ pulls.
-    """
-    r = len(total)
-    if not total.all():
-        return np.eye(q, r)
-    found = np.empty((0, r))
-    for i in range(q):
-        t, between = (found**2 @ total).sum(), ((found @ pulls.T) ** 2).sum()
-        # Where T + tI is the identity, 1 − that ratio is a diagonal plus a low rank.
-        scale = 1 / np.sqrt(total + t)
-        low = pulls * scale
-        if i == 0 and low.any():
-            best = principal(low, 1)[1]
-        else:
-            gain = low.T @ low + np.diag(1 + between * scale**2)
-            # What was found is projected out, and so falls from 1 or more to 0.
-            taken = np.linalg.qr((found * scale).T).Q
-            gain -= taken @ (taken.T @ gain)
-            best = leading(gain - (gain @ taken) @ taken.T, 1)[1]
-        found = complete(found, scale * best / np.linalg.norm(scale * best), 1)
-    return found

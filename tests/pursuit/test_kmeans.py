@@ -17,6 +17,7 @@ from flatclust import KMeans
 from flatclust import ProjectionPursuitKMeans as Pursuit
 from flatclust.datasets import load_crabs, make_bolton
 from flatclust.metrics import matched_accuracy
+from flatclust.pursuit.shared_projection import leading_vector
 
 both = pytest.mark.parametrize("index", ["bock", "docv"])
 X, y = make_bolton(4, n_per_cluster=60, random_state=0)
@@ -66,6 +67,21 @@ def test_each_docv_direction_is_best_given_those_before():
             for S in (T, W)
         )
         assert np.argmax(total / within) == 0
+
+
+@pytest.mark.parametrize("n_taken", [0, 1, 5])
+@pytest.mark.parametrize("strength", [0, 1e-3, 0.1, 10])
+@pytest.mark.parametrize("unevenness", [0, 1e-9, 1, 30])
+def test_the_leading_vector_is_that_of_the_whole_matrix(n_taken, strength, unevenness):
+    rng = np.random.default_rng(0)
+    low, taken = strength * rng.normal(size=(3, 60)), rng.normal(size=(n_taken, 60))
+    diagonal = np.exp(-unevenness * rng.random(60))
+    whole = low.T @ low + np.diag(diagonal)
+    free = null_space(taken) if n_taken else np.eye(60)
+    u = leading_vector(low, diagonal, taken)
+    np.testing.assert_allclose([u @ u - 1, *taken @ u], 0, atol=1e-12)
+    greatest = np.linalg.eigvalsh(free.T @ whole @ free)[-1]
+    assert u @ whole @ u == pytest.approx(greatest, rel=1e-10)
 
 
 def test_only_bock_is_pulled_along_two_long_clusters():
