@@ -13,7 +13,17 @@ from flatclust.flats.base import FlatClustering
 from flatclust.flats.geometry import Flats, Shape
 from flatclust.flats.moments import Moments, check_scatter, moments_for
 from flatclust.flats.rows import LocalRows, Rows
-from flatclust.starts.sample import Sample
+from flatclust.flats.spectra import principal
+from flatclust.starts.sample import Sample, span
+
+# The most seeds for each cluster, and the fewest, which is taken where rows are few for
+# the columns: a seed with fewer rows than columns has no energy to judge it by.
+_MOST_SEEDS, _FEWEST_SEEDS = 10, 4
+# The rounds see this many times the rows that would just give each seed an energy.
+_SPARE_ROWS = 4
+# A few rows fit their flat exactly. Eigenvalues under this share of the largest are
+# rounding, which must not rank such ties.
+_ROUNDING = 1e-13
 
 
 class ORCLUS(FlatClustering):
@@ -99,14 +109,11 @@ class ORCLUS(FlatClustering):
     def _starts(
         self, rows: Rows, shape: Shape, k: int, n_init: int, rng: np.random.Generator
     ) -> Iterator[list[Any]]:
-        # A seed with fewer rows than columns has no energy to judge it by.
-        usual = min(10 * k, max(4 * k, len(rows.X) // shape.d))
+        usual = int(np.clip(len(rows.X) // shape.d, _FEWEST_SEEDS * k, _MOST_SEEDS * k))
         n_seeds = usual if self.n_seeds is None else self.n_seeds
         n_seeds = check_integer("n_seeds", n_seeds, k)
-        sample = Sample.of(rows, 4 * n_seeds * (shape.dim + 2), rng)
-        X, weights = sample.X - sample.X[0], sample.weights
-        if X.shape[1] > len(X):  # Coordinates in the rows' own span lose nothing.
-            X = X @ np.linalg.qr(X.T).Q
+        sample = Sample.of(rows, _SPARE_ROWS * n_seeds * (shape.dim + 2), rng)
+        X, weights = _leading_coordinates(sample, span(shape, k)), sample.weights
         tight = max(X.shape[1] - shape.dim, 1)
         count = max(k, min(n_seeds, len(X)))
 
@@ -117,6 +124,19 @@ class ORCLUS(FlatClustering):
 
         draws = [Sample(X, weights).distinct(count, rng) for _ in range(n_init)]
         yield from sample.team.map(start, draws)
+
+
+def _leading_coordinates(sample: Sample, count: int) -> Array:
+    """The rows along at most ``count`` principal axes, which is all that rounds need.
+
+    They solve an eigenproblem for each pair of seeds, at a cost cubic in the columns.
+    """
+    X = sample.X - sample.X[0]
+    if X.shape[1] <= min(count, len(X)):
+        return X
+    X -= np.average(X, axis=0, weights=sample.weights)
+    _, axes = principal(X * np.sqrt(sample.weights)[:, None], count)
+    return X @ axes.T
 
 
 def rounds(
@@ -145,8 +165,7 @@ def rounds(
 def energy(moments: Moments, tight: int) -> Array:
     """Each cluster's mean squared distance to its mean, in its tightest directions."""
     values = np.linalg.eigvalsh(moments.scatter)
-    # A few rows fit their flat exactly. Rounding must not rank such ties.
-    values[values < 1e-13 * values[:, -1:]] = 0
+    values[values < _ROUNDING * values[:, -1:]] = 0
     weights = np.where(moments.weights > 0, moments.weights, 1)
     return values[:, :tight].sum(axis=1) / weights
 
@@ -154,6 +173,8 @@ def energy(moments: Moments, tight: int) -> Array:
 def merge(moments: Moments, count: int, tight: int) -> Moments:
     """Merge the pair whose union has least energy, until ``count`` clusters remain."""
     k = len(moments.weights)
+    if k <= count:
+        return moments
     clusters = moments[np.arange(k)]  # A copy, to write the unions into.
     alive = np.ones(k, bool)
     energies = np.full((k, k), np.inf)
@@ -162,13 +183,15 @@ def merge(moments: Moments, count: int, tight: int) -> Moments:
         unions = clusters[np.full(len(others), i)] + clusters[others]
         energies[i, others] = energies[others, i] = energy(unions, tight)
 
-    for i in range(1, k if k > count else 0):
+    for i in range(1, k):
         compare(i, np.arange(i))
-    for left in range(k - 1, count - 1, -1):
-        i, j = divmod(int(energies.argmin()), k)
-        for name, value in vars(clusters[[i]] + clusters[[j]]).items():
-            getattr(clusters, name)[i] = value[0]
-        alive[j], energies[j], energies[:, j] = False, np.inf, np.inf
-        if left > count:
-            compare(i, np.flatnonzero(alive & (np.arange(k) != i)))
-    return clusters[alive]
+    while True:
+        kept, gone = divmod(int(energies.argmin()), k)
+        union = clusters[[kept]] + clusters[[gone]]
+        for name, value in vars(union).items():
+            getattr(clusters, name)[kept] = value[0]
+        alive[gone] = False
+        if alive.sum() == count:
+            return clusters[alive]
+        energies[gone] = energies[:, gone] = np.inf
+        compare(kept, np.flatnonzero(alive & (np.arange(k) != kept)))

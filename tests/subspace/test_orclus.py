@@ -122,6 +122,13 @@ def test_more_columns_than_rows():
     assert matched_accuracy(y, model.labels_) == 1
 
 
+def test_low_flats_among_many_noisy_columns():
+    X, y = make_flats(5, 100, 1, noise=0.3, random_state=0)
+    X -= 0.7 * np.array([X[y == j].mean(axis=0) for j in range(5)])[y]
+    model = ORCLUS(5, subspace_dim=99, random_state=0).fit(X)
+    assert matched_accuracy(y, model.labels_) > 0.95
+
+
 def test_few_distinct_rows_and_constant_columns_warn():
     with pytest.warns(ConvergenceWarning, match="too few distinct rows"):
         model = ORCLUS(5, subspace_dim=3).fit(np.tile(np.eye(3), (9, 1)))
