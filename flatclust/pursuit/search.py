@@ -152,7 +152,10 @@ class Genetic:
         step = float(self.step) if self.local == "always" else 0.0
         work = kernels.workspace(columns.shape[1], settings.n_bins)
         for generation in range(self.max_generations):
-            draws, new = rng.random((self.population - elite, 7)), members.copy()
+            draws, new = (
+                rng.random((self.population - elite, kernels.N_DRAWS)),
+                members.copy(),
+            )
             kernels.breed((members, fitness), draws, *rates, new[elite:])
             kept = 0 if step and not generation else elite  # Later ones have climbed.
             members, fitness = found = members.copy(), fitness.copy()

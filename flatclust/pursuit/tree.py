@@ -15,6 +15,8 @@ from flatclust.pursuit.sphering import tame
 
 # A deviation from this many rows is good to about one part in a hundred.
 _ROWS_TO_WEIGH = 10_000
+# A rule is printed to between these many digits. Seventeen hold any float exactly.
+_FEWEST_DIGITS, _ALL_DIGITS = 3, 17
 
 
 @dataclass(eq=False)
@@ -52,7 +54,7 @@ class Node:
     right: "Node | None" = None
     counts: Array | None = None
     profile: Profile | None = None
-    digits: int = 3
+    digits: int = _FEWEST_DIGITS
     weights: Array | None = None
 
     @property
@@ -132,17 +134,7 @@ class Tree:
 
     def route(self, X: Array) -> Iterator[tuple[Node, Array]]:
         """Each node, as in :meth:`walk`, with the rows of ``X`` that reach it."""
-        names = list(getattr(X := as_numbers(X), "columns", self.feature_names))
-        if names != list(self.feature_names) and set(names) == set(self.feature_names):
-            raise ValueError("The columns of X must be in the same order as in fit.")
-        X = np.asarray(X)
-        if X.ndim != 2 or X.shape[1] != len(self.feature_names):
-            raise ValueError(
-                f"X has shape {X.shape}; give it {len(self.feature_names)} columns."
-            )
-        if X.dtype != np.float32:
-            X = X.astype(np.float64, copy=False)
-        check_finite(X, fitting=False)
+        X = self._checked(X)
         stack = [(self.root, np.arange(len(X)))]
         while stack:
             node, rows = stack.pop()
@@ -150,6 +142,20 @@ class Tree:
             if node.left and node.right:
                 left = node.goes_left(X, rows)
                 stack += [(node.right, rows[~left]), (node.left, rows[left])]
+
+    def _checked(self, X: Array) -> Array:
+        """``X`` as a finite array of floats, with the tree's columns."""
+        X, fitted = as_numbers(X), list(self.feature_names)
+        names = list(getattr(X, "columns", fitted))
+        if names != fitted and set(names) == set(fitted):
+            raise ValueError("The columns of X must be in the same order as in fit.")
+        X = np.asarray(X)
+        if X.ndim != 2 or X.shape[1] != len(fitted):
+            raise ValueError(f"X has shape {X.shape}; give it {len(fitted)} columns.")
+        if X.dtype != np.float32:
+            X = X.astype(np.float64, copy=False)
+        check_finite(X, fitting=False)
+        return X
 
     def apply(self, X: Array) -> Array:
         """For each row, the position in :attr:`leaves` of the leaf that it reaches."""
@@ -187,13 +193,12 @@ class Tree:
             if node.is_leaf or node.normal is None:
                 continue
             exact = project(X, rows, node.normal) - node.offset
-            for node.digits in range(3, 18):
-                cut = [
-                    float(f"{v:.{node.digits}g}") for v in (*node.normal, node.offset)
-                ]
-                rounded = project(X, rows, np.array(cut[:-1])) - cut[-1]
-                if (abs(rounded - exact) <= abs(exact) / 2).all():
+            for digits in range(_FEWEST_DIGITS, _ALL_DIGITS + 1):
+                normal = np.array([_rounded(weight, digits) for weight in node.normal])
+                printed = project(X, rows, normal) - _rounded(node.offset, digits)
+                if (abs(printed - exact) <= abs(exact) / 2).all():
                     break
+            node.digits = digits
 
     def _weigh(self, X: Array, min_share: float) -> None:
         """Set each cut's weights, from its rows of ``X`` that have no wild value."""
@@ -242,7 +247,7 @@ class Tree:
                 yield f"{indent}else:"
                 yield from lines(node.right, indent + "    ")
             else:
-                rows = f"{node.n_rows:,} row{'s' * (node.n_rows != 1)}"
+                rows = "1 row" if node.n_rows == 1 else f"{node.n_rows:,} rows"
                 yield f"{indent}{self.name(node.label)} ({rows})"
 
         return "\n".join(lines(self.root, ""))
@@ -252,3 +257,8 @@ class Tree:
 
     def __repr__(self) -> str:
         return f"Tree(n_leaves={len(self.leaves)}, depth={self.depth})"
+
+
+def _rounded(value: float, digits: int) -> float:
+    """``value`` as a rule prints it."""
+    return float(f"{value:.{digits}g}")
