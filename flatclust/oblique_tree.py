@@ -1,13 +1,11 @@
 """Trees of hyperplanes grown from labels (Rome, Miasnikov and Haralick, Section 4)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
+from math import ceil, floor, log2
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import xlogy
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
@@ -23,20 +21,10 @@ from flatclust._validation import (
     check_rows,
     column_names,
 )
+from flatclust.pursuit.discriminants import fisher_direction, svm_direction
+from flatclust.pursuit.entropy import TIE, Rule, best_of_axes, best_of_pairs
 from flatclust.pursuit.kernels import project
-from flatclust.pursuit.projections import unit
-from flatclust.pursuit.sphering import standardise
 from flatclust.pursuit.tree import Node, Tree
-
-# Entropies, or projections relative to their range, that are this close are equal.
-_TIE = 1e-10
-# Keeps a singular system solvable, and is too small to move any other.
-_RIDGE = 1e-12
-# The most projected values that are held at once.
-_BATCH = 2**20
-# A node pairs only this many of its largest classes. Their 120 directions are choice
-# enough, and all pairs would make the time grow with the square of the classes.
-_PAIRED = 16
 
 
 class ObliqueTreeClassifier(ClassifierMixin, BaseEstimator):
@@ -104,18 +92,18 @@ class ObliqueTreeClassifier(ClassifierMixin, BaseEstimator):
     @atomic
     def fit(self, X: Any, y: Any) -> Self:
         """Grow the tree on the rows of ``X`` and their classes ``y``."""
-        svm = partial(_svm_direction, C=check_number("C", self.C, 1e-6, 1e6))
-        rules: dict[str, _Rule] = {
-            "fisher": partial(_best_of_pairs, _fisher_direction),
-            "svm": partial(_best_of_pairs, svm),
-            "threshold": _best_of_axes,
+        svm = partial(svm_direction, C=check_number("C", self.C, 1e-6, 1e6))
+        rules: dict[str, Rule] = {
+            "fisher": partial(best_of_pairs, fisher_direction),
+            "svm": partial(best_of_pairs, svm),
+            "threshold": best_of_axes,
         }
         rule = rules[check_choice("rule", self.rule, rules)]
         theta = check_number("min_entropy_reduction", self.min_entropy_reduction, 0)
         min_rows = check_integer("min_samples_split", self.min_samples_split, 2)
         X = check_rows(self, X, fitting=True)
         classes, codes = _check_classes(y, len(X))
-        depth = max(len(X).bit_length() - 2, (len(classes) - 1).bit_length())
+        depth = max(floor(log2(len(X))) - 1, ceil(log2(len(classes))))
         if self.max_depth is not None:
             depth = check_integer("max_depth", self.max_depth, 0, 100)
 
@@ -164,14 +152,11 @@ def _check_classes(y: Any, n_rows: int) -> tuple[Array, Array]:
     return classes, codes.astype(np.min_scalar_type(len(classes)))
 
 
-# A direction, which rows lie below the cut along it, and the fall in entropy.
-_Cut = tuple[Array, Array, float]
-_Rule = Callable[[Array, Array], _Cut]
-
-
 @dataclass(frozen=True)
 class _Grower:
-    rule: _Rule
+    """Cuts by ``rule`` for as long as the entropy falls by more than ``theta``."""
+
+    rule: Rule
     n_classes: int
     min_rows: int
     theta: float
@@ -182,7 +167,7 @@ class _Grower:
         if depth == 0 or len(X) < self.min_rows or counts.max() == len(X):
             return node
         normal, left, reduction = self.rule(X, codes)
-        if reduction <= self.theta + _TIE:
+        if reduction <= self.theta + TIE:
             return node
         z = project(X, np.arange(len(X)), normal)
         low, high = z[left].max(), z[~left].min()
@@ -194,130 +179,3 @@ class _Grower:
         node.left = self.grow(X[left], codes[left], depth - 1)
         node.right = self.grow(X[~left], codes[~left], depth - 1)
         return node
-
-
-def _best_of_axes(X: Array, codes: Array) -> _Cut:
-    """The best cut along a coordinate axis."""
-    d = X.shape[1]
-    best, left, reduction = _best_cut(lambda part: X.T[part], d, codes, 0.0)
-    return np.eye(1, d, best)[0], left, reduction
-
-
-def _best_of_pairs(
-    direction: Callable[[Array, Array], Array], X: Array, codes: Array
-) -> _Cut:
-    """The best cut of all the rows along the ``direction`` of any two classes."""
-    rows, scale = standardise(X)
-    varies = rows.any(axis=0)
-    rows, basis = rows[:, varies], None
-    if rows.shape[1] > len(rows):  # Both rules give a direction in the rows' span.
-        basis = np.linalg.qr(rows.T)[0]
-        rows = rows @ basis
-    present, sizes = np.unique(codes, return_counts=True)
-    largest = np.sort(present[np.argsort(-sizes, kind="stable")[:_PAIRED]])
-    groups = [rows[codes == code] for code in largest]
-    means = [group.mean(axis=0) for group in groups]
-    pairs = [
-        (groups[i], groups[j])
-        for i, j in combinations(range(len(groups)), 2)
-        if (abs(means[i] - means[j]) > _TIE).any()
-    ]
-    if not pairs:  # Classes with one mean have no direction between them.
-        return _best_of_axes(X, codes)
-    found = np.array([direction(A, B) for A, B in pairs])
-    best, left, reduction = _best_cut(
-        lambda part: found[part] @ rows.T, len(found), codes, _TIE
-    )
-    normal = np.zeros(X.shape[1])
-    normal[varies] = found[best] if basis is None else basis @ found[best]
-    normal[abs(normal) < _TIE * abs(normal).max()] = 0
-    return unit(normal / scale), left, reduction
-
-
-def _best_cut(
-    projections: Callable[[slice], Array], count: int, codes: Array, tolerance: float
-) -> tuple[int, Array, float]:
-    """Which of ``count`` projections cuts best, the rows below, and the reduction.
-
-    Rows whose gap is within ``tolerance`` times the range are not parted.
-    """
-    n = len(codes)
-    t = xlogy(np.arange(n + 1), np.arange(n + 1))
-    # With t(m) = m log m, n times the entropy is t(n) − Σ t(class size). So moving
-    # the r-th of a class's m rows from right to left always changes Σ t by one step.
-    steps = np.concatenate(
-        [np.diff(t[: m + 1] + t[m::-1]) for m in np.bincount(codes).tolist()]
-    )
-    sides = t[n] - t[1:n] - t[n - 1 : 0 : -1]
-    reductions, highest = np.empty(count), np.empty(count)
-    size = max(1, _BATCH // n)
-    for part in (slice(start, start + size) for start in range(0, count, size)):
-        Z = np.ascontiguousarray(projections(part))
-        each = np.arange(len(Z))
-        order = Z.argsort(axis=1)
-        Z = Z[each[:, None], order]
-        change = np.empty_like(Z)
-        change[each[:, None], codes[order].argsort(axis=1, kind="stable")] = steps
-        falls = (change[:, :-1].cumsum(axis=1) + sides) / n
-        falls[Z[:, 1:] <= Z[:, :-1] + tolerance * (Z[:, -1:] - Z[:, :1])] = 0
-        place = _first_best(falls)
-        reductions[part] = falls[each, place]
-        highest[part] = Z[each, place] + tolerance / 2 * (Z[:, -1] - Z[:, 0])
-    best = int(_first_best(reductions))
-    left = projections(slice(best, best + 1))[0] <= highest[best]
-    return best, left, float(reductions[best])
-
-
-def _first_best(values: Array) -> Array:
-    """The first of the greatest values along the last axis, ignoring rounding."""
-    return (values >= values.max(axis=-1, keepdims=True) - _TIE).argmax(axis=-1)
-
-
-def _fisher_direction(A: Array, B: Array) -> Array:
-    """The within-class scatter's inverse, times the step from mean A to mean B.
-
-    Where the scatter is singular and the means differ, the classes lie in parallel
-    flats. The ridge finds that perfect direction; a pseudo-inverse would drop it.
-    """
-    a, b = A.mean(axis=0), B.mean(axis=0)
-    # Forming the scatter would square the rows, and lose the thinnest directions.
-    root = np.linalg.qr(np.vstack([A - a, B - b]), mode="r")
-    _, values, vectors = np.linalg.svd(root)
-    variances = np.full(len(a), _RIDGE)
-    variances[: len(values)] += values**2 / (len(A) + len(B))
-    return (vectors @ (b - a) / variances) @ vectors
-
-
-def _svm_direction(A: Array, B: Array, C: float) -> Array:
-    """The w that minimises ½‖w‖² + C Σ max(0, 1 − y (w·x + b))², y being +1 on B.
-
-    While the same rows fall short of the margin the cost is quadratic, so Newton's
-    method ends at the exact minimum. A solver with a tolerance would let the
-    processor's rounding change the tree.
-    """
-    X = np.vstack([A, B])
-    signed = np.column_stack([X - X.mean(axis=0), np.ones(len(X))])
-    signed[: len(A)] *= -1
-    penalty = np.append(np.ones(X.shape[1]), _RIDGE) / (2 * C)
-
-    def cost(w: Array, shortfall: Array) -> float:
-        excess = np.maximum(shortfall, 0)
-        return penalty @ (w * w) + excess @ excess
-
-    w, shortfall = np.zeros(signed.shape[1]), np.ones(len(X))
-    for _ in range(1000):
-        short = shortfall > 0
-        rows = signed[short]
-        goal = np.linalg.solve(rows.T @ rows + np.diag(penalty), rows.sum(axis=0))
-        reached = 1 - signed @ goal
-        if np.array_equal(reached > 0, short):
-            return goal[:-1]
-        present = cost(w, shortfall)
-        for _ in range(50):
-            if cost(goal, reached) < present:
-                break
-            goal, reached = (w + goal) / 2, (shortfall + reached) / 2
-        else:
-            break
-        w, shortfall = goal, reached
-    return w[:-1]

@@ -17,6 +17,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from flatclust import ObliqueTreeClassifier, oblique_tree
 from flatclust.datasets import load_shuttle
+from flatclust.pursuit import entropy as entropy_module
 from flatclust.pursuit.tree import Tree
 
 RULES = ["threshold", "fisher", "svm"]
@@ -188,7 +189,7 @@ def test_the_order_of_the_rows_changes_nothing(rule, seed):
 def test_batches_change_nothing(rule, monkeypatch):
     X, y = classes(k=4)
     whole = leaves(ObliqueTreeClassifier(rule).fit(X, y), X)
-    monkeypatch.setattr(oblique_tree, "_BATCH", 200)
+    monkeypatch.setattr(entropy_module, "_BATCH", 200)
     assert leaves(ObliqueTreeClassifier(rule).fit(X, y), X) == whole
 
 
@@ -366,7 +367,7 @@ def test_a_refused_fit_leaves_the_model_unfitted():
 
 @oblique_rules
 def test_many_classes_are_learnt_from_few_of_their_pairs(rule, monkeypatch):
-    name, calls = f"_{rule}_direction", []
+    name, calls = f"{rule}_direction", []
     direction = getattr(oblique_tree, name)
 
     def counted(*classes, **options):

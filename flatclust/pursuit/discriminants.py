@@ -1,0 +1,64 @@
+"""Two directions that part known classes A and B: Fisher's, and a linear SVM's."""
+
+import numpy as np
+
+from flatclust._typing import Array
+
+# Keeps a singular system solvable, and is too small to move any other.
+_RIDGE = 1e-12
+# Newton's method needs a few steps, so this limit only guards against a cycle.
+_MAX_STEPS = 1000
+# A step that has been halved this often is lost in rounding.
+_MAX_HALVINGS = 50
+
+
+def fisher_direction(A: Array, B: Array) -> Array:
+    """The within-class scatter's inverse, times the step from mean A to mean B.
+
+    Where the scatter is singular and the means differ, the classes lie in parallel
+    flats. The ridge finds that perfect direction; a pseudo-inverse would drop it.
+    """
+    a, b = A.mean(axis=0), B.mean(axis=0)
+    # Forming the scatter would square the rows, and lose the thinnest directions.
+    root = np.linalg.qr(np.vstack([A - a, B - b]), mode="r")
+    _, values, vectors = np.linalg.svd(root)
+    variances = np.full(len(a), _RIDGE)
+    variances[: len(values)] += values**2 / (len(A) + len(B))
+    return (vectors @ (b - a) / variances) @ vectors
+
+
+def svm_direction(A: Array, B: Array, C: float) -> Array:
+    """The w that minimises ½‖w‖² + C Σ max(0, 1 − y (w·x + b))², y being +1 on B.
+
+    While the same rows fall short of the margin the cost is quadratic, so Newton's
+    method ends at the exact minimum. A solver with a tolerance would let the
+    processor's rounding change the tree.
+    """
+    X = np.vstack([A, B])
+    signed = np.column_stack([X - X.mean(axis=0), np.ones(len(X))])
+    signed[: len(A)] *= -1
+    penalty = np.append(np.ones(X.shape[1]), _RIDGE) / (2 * C)
+
+    def cost(w: Array, shortfall: Array) -> float:
+        excess = np.maximum(shortfall, 0)
+        return penalty @ (w * w) + excess @ excess
+
+    w, shortfall = np.zeros(signed.shape[1]), np.ones(len(X))
+    for _ in range(_MAX_STEPS):
+        # The minimum, if the same rows were to fall short there.
+        short = shortfall > 0
+        rows = signed[short]
+        goal = np.linalg.solve(rows.T @ rows + np.diag(penalty), rows.sum(axis=0))
+        reached = 1 - signed @ goal
+        if np.array_equal(reached > 0, short):
+            return goal[:-1]
+        # Others do, so go only as far towards it as lowers the cost.
+        present = cost(w, shortfall)
+        for _ in range(_MAX_HALVINGS):
+            if cost(goal, reached) < present:
+                break
+            goal, reached = (w + goal) / 2, (shortfall + reached) / 2
+        else:
+            break
+        w, shortfall = goal, reached
+    return w[:-1]
