@@ -75,10 +75,7 @@ class CLIQUE(BaseEstimator):
         def passes(units: Array, counts: Array) -> Array:
             dense = counts >= least
             if prune and units.shape[1] > 1 and dense.any():
-                spaces = grid.columns[units[dense]]
-                space = np.unique(spaces, axis=0, return_inverse=True)[1].ravel()
-                coverage = np.bincount(space, counts[dense])
-                dense[dense] = (coverage >= least_coverage(coverage))[space]
+                dense[dense] = _well_covered(grid.columns[units[dense]], counts[dense])
             return dense
 
         # Each row is a basket of slabs, and from here on this is Apriori.
@@ -99,6 +96,13 @@ class CLIQUE(BaseEstimator):
         ]
         self.constant_columns_ = grid.constant
         return self
+
+
+def _well_covered(subspaces: Array, counts: Array) -> Array:
+    """Whether to keep each dense unit, given its subspace and its number of rows."""
+    which = np.unique(subspaces, axis=0, return_inverse=True)[1].ravel()
+    coverage = np.bincount(which, counts)
+    return (coverage >= least_coverage(coverage))[which]
 
 
 def least_coverage(coverage: Array) -> float:

@@ -9,6 +9,10 @@ from sklearn.utils import gen_batches
 from flatclust._typing import Array
 from flatclust._validation import check_number
 
+# A bar is multiplied by this, so that rounding cannot fail what is exactly on it.
+JUST_UNDER = 1 - 1e-14
+_BITS_PER_WORD = 64
+# A batch of this many words stays in the processor's cache.
 _WORDS_PER_BATCH = 2**15
 
 
@@ -25,14 +29,14 @@ def least_count(name: str, share: Any, n_rows: int) -> int:
         share = float(str(share))  # A float32 stands for the decimal that it prints.
     if check_number(name, share, 0, 1) == 0:
         raise ValueError(f"{name} must be above 0: sets that no row holds would pass.")
-    return ceil(share * n_rows * (1 - 1e-14))
+    return ceil(share * n_rows * JUST_UNDER)
 
 
 def pack(items: Array, rows: Array, n_items: int, n_rows: int) -> Array:
     """One string of bits per item, with bit ``rows[i]`` of ``items[i]`` set."""
-    bits = np.zeros((n_items, -(-n_rows // 64)), np.uint64)
-    ones = np.uint64(1) << (rows % 64).astype(np.uint64)
-    np.bitwise_or.at(bits, (items, rows // 64), ones)
+    bits = np.zeros((n_items, ceil(n_rows / _BITS_PER_WORD)), np.uint64)
+    words, places = np.divmod(rows, _BITS_PER_WORD)
+    np.bitwise_or.at(bits, (items, words), np.uint64(1) << places.astype(np.uint64))
     return bits
 
 

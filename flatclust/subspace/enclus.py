@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,15 @@ from sklearn.base import BaseEstimator
 from flatclust._typing import Array
 from flatclust._validation import atomic, check_number
 from flatclust.subspace.grid import Grid, SubspaceCluster, grid_for
-from flatclust.subspace.levelwise import search
+from flatclust.subspace.levelwise import Level, search
 
 # Bits. Rounding must not decide a value that is exactly on a threshold.
 _SLACK = 1e-10
+# Gains are ranked to this many decimals, so that equal ones keep their order.
+_DECIMALS = 9
+# Cells are numbered afresh once they outnumber the rows by this much, as a count of
+# them would then spend its time on empty ones.
+_CELLS_PER_ROW = 4
 
 
 class ENCLUS(BaseEstimator):
@@ -94,29 +99,43 @@ class ENCLUS(BaseEstimator):
             max_candidates=self.max_candidates,
             remedy="Lower max_entropy, set max_dim",
         )
-        found: list[tuple[Any, ...]] = []
-        alone, interest = np.zeros(len(grid.varying)), np.zeros(1)
-        if levels:
-            alone[levels[0].sets[:, 0]] = levels[0].scores
-        for level in levels:
-            before = interest[level.subsets].max(axis=1)
-            interest = _clean(alone[level.sets].sum(axis=1) - level.scores)
-            gain = _clean(interest - before)
-            keep = (interest >= min_interest) & (gain >= min_gain)
-            spaces = map(tuple, grid.varying[level.sets[keep]].tolist())
-            measures = (level.scores[keep], interest[keep], gain[keep])
-            found += zip(spaces, *measures, strict=True)
-        found.sort(key=lambda row: -round(row[3], 9))
+        found = list(_interesting(grid, levels, min_interest, min_gain))
+        found.sort(key=lambda each: -round(each.gain, _DECIMALS))
 
-        self.subspaces_ = pd.DataFrame(
-            found, columns=["subspace", "entropy", "interest", "gain"]
-        ).astype({"entropy": float, "interest": float, "gain": float})
-        self.clusters_ = _clusters(grid, [row[0] for row in found], least)
+        self.subspaces_ = pd.DataFrame(found, columns=list(_Measured._fields)).astype(
+            {"entropy": float, "interest": float, "gain": float}
+        )
+        self.clusters_ = _clusters(grid, [each.subspace for each in found], least)
         self.constant_columns_ = grid.constant
         return self
 
 
+class _Measured(NamedTuple):
+    subspace: tuple[int, ...]
+    entropy: float
+    interest: float
+    gain: float
+
+
+def _interesting(
+    grid: Grid, levels: list[Level], min_interest: float, min_gain: float
+) -> Iterator[_Measured]:
+    """The subspaces of ``levels`` that have enough interest and gain."""
+    entropy_alone = np.zeros(len(grid.varying))
+    if levels:
+        entropy_alone[levels[0].sets[:, 0]] = levels[0].scores
+    interest = np.zeros(1)  # That of the empty subspace.
+    for level in levels:
+        best_of_subsets = interest[level.subsets].max(axis=1)
+        interest = _clean(entropy_alone[level.sets].sum(axis=1) - level.scores)
+        gain = _clean(interest - best_of_subsets)
+        for i in np.flatnonzero((interest >= min_interest) & (gain >= min_gain)):
+            subspace = tuple(grid.varying[level.sets[i]].tolist())
+            yield _Measured(subspace, level.scores[i], interest[i], gain[i])
+
+
 def _clean(bits: Array) -> Array:
+    """``bits``, with zero for what is only rounding."""
     return np.where(bits > _SLACK, bits, 0.0)
 
 
@@ -128,6 +147,7 @@ def _cell_numbers(grid: Grid, subspaces: list[Any]) -> Iterator[Array]:
     """
     n = grid.cells.shape[1]
     widths = (grid.cells.max(axis=1).astype(np.intp) + 1).tolist()
+    # The columns taken so far, and after each the rows' numbers and a bound on them.
     path: list[int] = []
     stack = [(np.zeros(n, np.intp), 1)]
     for subspace in subspaces:
@@ -137,7 +157,7 @@ def _cell_numbers(grid: Grid, subspaces: list[Any]) -> Iterator[Array]:
         for j in subspace[len(path) :]:
             numbers, size = stack[-1]
             numbers, size = numbers * widths[j] + grid.cells[j], size * widths[j]
-            if size > 4 * n:
+            if size > _CELLS_PER_ROW * n:
                 numbers, used = pd.factorize(numbers)
                 size = len(used)
             path.append(j)
@@ -169,10 +189,9 @@ def _clusters(
             order = np.lexsort(units.T[::-1])
             part = (units[order], counts[dense][order])
             by_dim.setdefault(len(subspace), []).append(part)
-    clusters = [
-        cluster
-        for parts in by_dim.values()
-        for cluster in grid.clusters(*map(np.concatenate, zip(*parts, strict=True)))
-    ]
+    clusters = []
+    for parts in by_dim.values():
+        all_units, all_counts = map(np.concatenate, zip(*parts, strict=True))
+        clusters += grid.clusters(all_units, all_counts)
     rank = {subspace: i for i, subspace in enumerate(subspaces)}
     return sorted(clusters, key=lambda cluster: rank[cluster.subspace])

@@ -5,10 +5,8 @@ A *unit* is a cell of the grid in some of the columns. It is held as a set of
 """
 
 import keyword
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -19,9 +17,9 @@ from scipy.sparse.csgraph import connected_components
 from flatclust._tables import as_numbers
 from flatclust._typing import Array
 from flatclust._validation import check_integer, check_rows, column_names
+from flatclust.subspace.axis import Axis
+from flatclust.subspace.boxes import cover
 from flatclust.subspace.counting import least_count
-
-Box = tuple[range, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +60,7 @@ class Grid:
             column = np.asarray(
                 X.iloc[:, j] if isinstance(X, pd.DataFrame) else X[:, j]
             )
-            axis = _Axis(column, m)
+            axis = Axis(column, m)
             if axis.span == 0:
                 continue
             cells[j] = axis.cells()
@@ -70,14 +68,16 @@ class Grid:
                 cells[j], return_inverse=True, return_counts=True
             )
             dense = counts >= least
-            slabs[j] = np.where(dense, len(places) + np.cumsum(dense) - 1, -1)[inverse]
-            ends = np.cumsum(counts)
-            for i, end, size in zip(
-                used[dense].tolist(), ends[dense], counts[dense], strict=True
+            slab_numbers = len(places) + np.cumsum(dense) - 1
+            slabs[j] = np.where(dense, slab_numbers, -1)[inverse]
+            rows_below = np.cumsum(counts) - counts
+            for i, n_below, size in zip(
+                used[dense].tolist(), rows_below[dense], counts[dense], strict=True
             ):
                 places.append((j, i))
-                above.append(f"{axis.bound(i, end - size)} <= {names[j]}")
-                below.append(f"{'<=' if i == m - 1 else '<'} {axis.bound(i + 1, end)}")
+                sign = "<=" if i == m - 1 else "<"
+                above.append(f"{axis.bound(i, n_below)} <= {names[j]}")
+                below.append(f"{sign} {axis.bound(i + 1, n_below + size)}")
         varying = np.flatnonzero(cells.any(axis=1))
         columns, intervals = np.array(places, np.intp).reshape(-1, 2).T
         return cls(cells, varying, slabs, columns, intervals, above, below)
@@ -88,15 +88,7 @@ class Grid:
 
     def clusters(self, units: Array, counts: Array) -> list["SubspaceCluster"]:
         """Join ``units`` (m, dim) that share a face; the largest cluster is first."""
-        links = []
-        for p in range(units.shape[1]):
-            # Sorted by all else and then by this slab, neighbours come together.
-            rest = np.column_stack([np.delete(units, p, 1), self.columns[units[:, p]]])
-            order = np.lexsort([units[:, p], *rest.T])
-            touch = np.diff(self.intervals[units[order, p]]) == 1
-            touch &= ~np.diff(rest[order], axis=0).any(axis=1)
-            links.append([order[:-1][touch], order[1:][touch]])
-        a, b = np.concatenate(links, axis=1)
+        a, b = self._neighbours(units)
         graph = coo_array((np.ones(len(a), bool), (a, b)), shape=(len(units),) * 2)
         labels = connected_components(graph, directed=False)[1]
         ordered = units[np.argsort(labels, kind="stable")]
@@ -108,6 +100,18 @@ class Grid:
             )
             for c in np.argsort(-sizes, kind="stable")
         ]
+
+    def _neighbours(self, units: Array) -> Array:
+        """The pairs of ``units`` that share a face, as positions of shape (2, m)."""
+        links = []
+        for p in range(units.shape[1]):
+            # Sorted by all else and then by this slab, neighbours come together.
+            rest = np.column_stack([np.delete(units, p, 1), self.columns[units[:, p]]])
+            order = np.lexsort([units[:, p], *rest.T])
+            touch = np.diff(self.intervals[units[order, p]]) == 1
+            touch &= ~np.diff(rest[order], axis=0).any(axis=1)
+            links.append([order[:-1][touch], order[1:][touch]])
+        return np.concatenate(links, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,106 +161,10 @@ class SubspaceCluster:
         return boxes[0] if len(boxes) == 1 else " or ".join(f"({b})" for b in boxes)
 
 
-def cover(units: Array) -> list[Box]:
-    """Cover ``units`` greedily with maximal boxes, then drop the spare ones.
-
-    Slab numbers serve as coordinates: a connected cluster skips no interval.
-    """
-    inside = set(map(tuple, units.tolist()))
-    boxes: dict[Box, set[tuple[int, ...]]] = {}
-    times = dict.fromkeys(sorted(inside), 0)
-    for unit in times:
-        if times[unit] == 0:
-            box = _grow(unit, inside)
-            boxes[box] = set(product(*box))
-            for covered in boxes[box]:
-                times[covered] += 1
-    for box in sorted(boxes, key=lambda box: len(boxes[box])):
-        if all(times[unit] > 1 for unit in boxes[box]):
-            for unit in boxes.pop(box):
-                times[unit] -= 1
-    return list(boxes)
-
-
-def _grow(unit: tuple[int, ...], inside: set[tuple[int, ...]]) -> Box:
-    """Stretch a unit as far as it goes both ways, along each column in turn."""
-    box = [range(i, i + 1) for i in unit]
-
-    def wall(p: int, i: int) -> Iterator[tuple[int, ...]]:
-        return product(*box[:p], [i], *box[p + 1 :])
-
-    for p, start in enumerate(unit):
-        stop = start + 1
-        while inside.issuperset(wall(p, start - 1)):
-            start -= 1
-        while inside.issuperset(wall(p, stop)):
-            stop += 1
-        box[p] = range(start, stop)
-    return tuple(box)
-
-
 def _keys(rows: Array) -> Array:
     """Each row of slabs as one comparable value."""
     rows = np.ascontiguousarray(rows, np.int32)
     return rows.view(np.dtype((np.void, rows[0].nbytes))).ravel()
-
-
-class _Axis:
-    """A column cut into m intervals, with bounds that hold in the column's own type."""
-
-    def __init__(self, column: Array, m: int) -> None:
-        text = column.dtype == object and any(
-            isinstance(v, str | bytes) for v in column
-        )
-        if text or column.dtype.kind in "bSU":
-            column = column.astype(float)
-        self.column, self.m, self.ordered = column, m, np.sort(column)
-        ends = self.ordered[[0, -1]]
-        # Floats cannot tell such integers apart, so those get Python's arithmetic.
-        self.huge = column.dtype.kind in "iu" and abs(ends.astype(float)).max() >= 2**53
-        self.low, self.high = (ends if self.huge else ends.astype(float)).tolist()
-        self.span = self.high - self.low
-
-    def cells(self) -> Array:
-        """The interval of each row."""
-        if self.huge:
-            places = (self.column.astype(object) - self.low) * self.m // self.span
-        else:
-            # A value on an edge belongs above it, whichever way it was rounded.
-            slack = 4 * np.spacing(max(-self.low, self.high)) / self.span * self.m
-            shares = (self.column.astype(float) - self.low) / self.span
-            places = shares * self.m + min(slack, 1e-3)
-        return np.minimum(places, self.m - 1)
-
-    def bound(self, i: int, n_below: int) -> str:
-        """A short number near edge ``i`` that parts the lowest ``n_below`` rows off.
-
-        It is above them and at most the next, but the last edge may equal them.
-        """
-        if self.huge:
-            return str(self.high - (self.m - i) * self.span // self.m)
-        closed, width = i == self.m, self.span / self.m
-        edge = self.high if closed else self.low + i * width
-        left = self.ordered[n_below - 1] if n_below else -np.inf
-        right = self.ordered[n_below] if n_below < len(self.ordered) else np.inf
-
-        def parts(left: Any, value: float, right: Any) -> bool:
-            return left < value <= right or (closed and value == left)
-
-        first = -int(np.floor(np.log10(width)))
-        for places, nudge in product(range(first, first + 18), (0, 1, -1)):
-            value = round(edge + nudge * 10.0**-places, places) + 0.0
-            # Beside a float32 column, some libraries round the bound and some do not.
-            with np.errstate(over="ignore"):
-                if (
-                    abs(value - edge) <= width / 100
-                    and parts(float(left), value, float(right))
-                    and parts(left, value, right)
-                ):
-                    break
-        else:
-            value = float(left if closed else right)
-        return repr(value).removesuffix(".0")
 
 
 def _quoted(name: str) -> str:

@@ -2,18 +2,17 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cache
-from itertools import chain, combinations
-from numbers import Integral, Number
+from itertools import combinations
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array
 
-from flatclust._tables import in_memory
-from flatclust._typing import Array
-from flatclust._validation import check_integer, check_number, warn
-from flatclust.subspace.counting import count, least_count, pack
+from flatclust._validation import check_integer, check_number
+from flatclust.subspace.baskets import in_order, read
+from flatclust.subspace.counting import JUST_UNDER, count, least_count, pack
 from flatclust.subspace.levelwise import search
 
 
@@ -55,7 +54,7 @@ def apriori(
     """
     if max_size is not None:
         check_integer("max_size", max_size, 1)
-    names, items, rows, n = _read(transactions)
+    names, items, rows, n = read(transactions)
     if n == 0:
         raise ValueError("transactions is empty; give at least one basket.")
     if isinstance(min_support, Integral):
@@ -132,7 +131,7 @@ def association_rules(
             "frame, pass dict(zip(frame.itemsets, frame.support)) and n_transactions."
         )
     itemsets = _as_counts(itemsets, n_transactions)
-    lowest = check_number("min_confidence", min_confidence, 0, 1) * (1 - 1e-14)
+    lowest = check_number("min_confidence", min_confidence, 0, 1) * JUST_UNDER
     tries = sum(2 ** len(items) - 2 for items in itemsets)
     if tries > check_integer("max_candidates", max_candidates, 1):
         raise ValueError(
@@ -140,19 +139,7 @@ def association_rules(
             f"max_candidates={max_candidates:,}. Call apriori with a higher "
             "min_support or a max_size, or raise max_candidates."
         )
-    found = []
-    try:
-        for items, both in itemsets.items():
-            ordered = _in_order(items)
-            for size in range(1, len(items)):
-                for left in map(frozenset, combinations(ordered, size)):
-                    if (confidence := both / itemsets[left]) >= lowest:
-                        found.append((left, items - left, both, confidence))
-    except KeyError as missing:
-        raise ValueError(
-            f"itemsets lacks the subset {missing}. Pass all that apriori found, and "
-            "filter the rules afterwards."
-        ) from None
+    found = _confident_rules(itemsets, lowest)
     if any(confidence > 1 for *_, confidence in found):
         raise ValueError(
             "itemsets gives a set more baskets than one of its subsets. Count all the "
@@ -166,8 +153,29 @@ def association_rules(
         most = max(itemsets.values(), default=1)
         n = check_integer("n_transactions", n_transactions, most)
         rules["support"] = rules["count"] / n
-        rules["lift"] = rules["confidence"] * [n / itemsets[rule[1]] for rule in found]
+        rarity = [n / itemsets[consequent] for _, consequent, _, _ in found]
+        rules["lift"] = rules["confidence"] * rarity
     return rules
+
+
+def _confident_rules(
+    counts: dict[frozenset[Any], int], lowest: float
+) -> list[tuple[frozenset[Any], frozenset[Any], int, float]]:
+    """The antecedent, consequent, count and confidence of each rule that passes."""
+    found = []
+    try:
+        for items, both in counts.items():
+            ordered = in_order(items)
+            for size in range(1, len(items)):
+                for left in map(frozenset, combinations(ordered, size)):
+                    if (confidence := both / counts[left]) >= lowest:
+                        found.append((left, items - left, both, confidence))
+    except KeyError as missing:
+        raise ValueError(
+            f"itemsets lacks the subset {missing}. Pass all that apriori found, and "
+            "filter the rules afterwards."
+        ) from None
+    return found
 
 
 def _as_counts(
@@ -190,125 +198,3 @@ def _as_counts(
             "n_transactions to the number of baskets."
         )
     return dict(zip(itemsets, counts.astype(int).tolist(), strict=True))
-
-
-def _in_order(items: Iterable[Any]) -> list[Any]:
-    """Sorted if they can be, and in any case independent of Python's hash seed."""
-    ordered = list(items)
-    try:
-        return sorted(ordered)
-    except TypeError:
-        return sorted(ordered, key=repr)
-
-
-def _read(transactions: Any) -> tuple[Array, Array, Array, int]:
-    """The items' names; the item and basket of each purchase; the baskets' number."""
-    if issparse(transactions):
-        raise TypeError(
-            "apriori does not take a sparse matrix. Pass the columns that each row "
-            "uses: X.tolil().rows."
-        )
-    transactions = in_memory(transactions, "transactions")
-    if getattr(transactions, "ndim", 1) == 2:
-        if isinstance(transactions, pd.DataFrame):
-            return _read_table(transactions)
-        transactions = np.asarray(transactions)
-        if _is_table(transactions):
-            return _read_table(pd.DataFrame(transactions))
-    if isinstance(transactions, Mapping):
-        raise TypeError("transactions is a mapping; pass its values(), the baskets.")
-    if hasattr(transactions, "to_pylist"):  # Arrow's own items equal no Python value.
-        transactions = transactions.to_pylist()
-    baskets = list(map(_basket, transactions))
-    bought = list(chain.from_iterable(baskets))
-    if bought and all(isinstance(item, bool | np.bool_) for item in bought):
-        if len(set(map(len, baskets))) > 1:
-            raise ValueError("Rows of True and False must all have the same length.")
-        return _read_table(pd.DataFrame(baskets))
-    try:
-        names = np.fromiter(_in_order(set(bought)), object)
-    except TypeError as error:
-        raise TypeError(f"Items must be hashable, as strings are: {error}.") from None
-    if pd.isna(names).any():
-        raise ValueError("A basket holds a missing value (None or NaN); drop it.")
-    numbers = {name: number for number, name in enumerate(names)}
-    items = np.fromiter(map(numbers.__getitem__, bought), np.intp, len(bought))
-    rows = np.repeat(np.arange(len(baskets)), [len(basket) for basket in baskets])
-    return names, items, rows, len(baskets)
-
-
-def _basket(items: Any) -> list[Any]:
-    if isinstance(items, list):
-        return items
-    if isinstance(items, str | bytes):
-        raise TypeError(
-            f"The basket {items!r} is a string. Give a list or set of items: use "
-            "text.split(), or set(text) if each letter is an item."
-        )
-    if isinstance(items, Mapping) or not isinstance(items, Iterable):
-        raise TypeError(f"Each basket must be a list or set of items; got {items!r}.")
-    return items.tolist() if isinstance(items, np.ndarray) else list(items)
-
-
-def _are_numbers(values: Array) -> bool:
-    if values.dtype == object:
-        return all(isinstance(value, Number | np.bool_) for value in values.flat)
-    return values.dtype.kind in "biuf"
-
-
-def _is_table(X: Array) -> bool:
-    """Whether a 2-D array has a column for each item, and not a list in each row."""
-    if not _are_numbers(X):
-        return False
-    if ((X == 0) | (X == 1)).all():
-        return True
-    # Quantities are never negative, and with no zero every basket would hold all.
-    repeats = (len(set(row)) < len(row) for row in X.tolist())
-    if (X >= 0).all() and ((X == 0).any() or any(repeats)):
-        warn(
-            "This array is ambiguous: its numbers are read as the names of items, but "
-            "could be quantities. Pass X > 0 for quantities, or X.tolist() for items.",
-            UserWarning,
-        )
-    return False
-
-
-def _remedy(cells: Array) -> str:
-    """How to make baskets of a frame that has such a column."""
-    if any(
-        isinstance(cell, list | set | frozenset | tuple | np.ndarray) for cell in cells
-    ):
-        return "If each of its cells is a basket, pass that column alone."
-    by_row = (
-        "If each row is a basket with an item in each cell, pass "
-        "[row[pandas.notna(row)] for row in table.to_numpy()]."
-    )
-    if _are_numbers(cells[pd.notna(cells)]):
-        return f"If the cells are quantities, pass table.fillna(0) > 0. {by_row}"
-    return (
-        f"{by_row} If each column is a different attribute, as colour and size are, "
-        "pass [list(row.dropna().items()) for _, row in table.iterrows()]."
-    )
-
-
-def _read_table(table: pd.DataFrame) -> tuple[Array, Array, Array, int]:
-    if not table.columns.is_unique:
-        raise ValueError("Two columns name the same item; merge or rename them.")
-    held = []
-    for name, column in table.items():
-        stored = column.array
-        sparse = isinstance(stored, pd.arrays.SparseArray)
-        sparse = sparse and pd.notna(stored.fill_value) and stored.fill_value == 0
-        values = stored.sp_values if sparse else np.asarray(stored)
-        if values.dtype != bool and (
-            not _are_numbers(values) or not ((values == 0) | (values == 1)).all()
-        ):
-            raise ValueError(
-                "A table of baskets must hold only True and False, with no missing "
-                f"values, and column {name!r} does not. {_remedy(values)}"
-            )
-        rows = np.flatnonzero(values)
-        held.append(stored.sp_index.indices[rows] if sparse else rows)
-    items = np.repeat(np.arange(len(held)), [len(rows) for rows in held])
-    rows = np.concatenate([np.empty(0, np.intp), *held])
-    return np.fromiter(table.columns, object), items, rows, len(table)

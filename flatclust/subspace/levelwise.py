@@ -112,6 +112,8 @@ def _prune(
     # A set is known by its stem and its last item, and these keys are sorted.
     keys = level.subsets[:, -1].astype(np.int64) * n_items + last
     found: list[Array] = []
+    # Without its j-th item, a union is the first set without that item, and then the
+    # second set's last. Look for that subset, for each j but the last two.
     for stems in level.subsets.T[:-1]:
         wanted = stems[first].astype(np.int64) * n_items + last[second]
         at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1).astype(np.int32)

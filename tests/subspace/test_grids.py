@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from flatclust import CLIQUE, ENCLUS
+from flatclust.subspace.boxes import cover
 from flatclust.subspace.clique import least_coverage
-from flatclust.subspace.grid import cover
 
 both = pytest.mark.parametrize("Model", [CLIQUE, ENCLUS])
 
