@@ -1,4 +1,4 @@
-"""The clustering procedure (Figure 4 of the report), and the pruning of its tree."""
+"""The clustering procedure (Figure 4 of the report)."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -6,21 +6,16 @@ from itertools import chain
 from math import ceil
 
 import numpy as np
-from scipy.stats import hypergeom
 
 from flatclust._parallel import Threads
 from flatclust._rounding import Rounding
 from flatclust._typing import Array
-from flatclust.pursuit.index import Profile
+from flatclust.pursuit.index import DECIMALS
 from flatclust.pursuit.sphering import MAX_RANK
 from flatclust.pursuit.splitting import Cut, Splitter, along
-from flatclust.pursuit.stopping import has_valley, is_empty_at_threshold
-from flatclust.pursuit.tree import Node, Tree
+from flatclust.pursuit.stopping import CORRIDOR_INDEX
+from flatclust.pursuit.tree import Node
 
-# About the index of two equal normals five deviations apart: an empty corridor.
-CORRIDOR_INDEX = 10.0
-# Held-out rows judge a cut if they number this many, or as many as grew it.
-_ENOUGH_TO_JUDGE = 200
 # A node is sparse if it has fewer rows per column than this: too few for eight pieces
 # that each fill their space. There the index has many peaks of much the same height.
 SPARSE_ROWS = 64
@@ -30,9 +25,6 @@ N_VOTERS = 3
 _BEYOND_DOUBT = 10 * CORRIDOR_INDEX
 # Rounding is judged on this many searches' worth of rows, to see values recur.
 _ROUNDING_SAMPLES = 16
-# A cluster of under this many times the least size may be whole only because of that
-# limit. Searching a few of them is enough to tell, and costs little.
-_CRAMPED, _N_PROBES = 4, 8
 
 Stops = Callable[[Cut], bool]
 
@@ -146,8 +138,8 @@ class Grower:
         passed = [cut for cut in offered if not stops(cut)]
         X = self.X[bud.rows]
         sides = np.array([along(X, c.normal) < c.profile.threshold for c in passed])
-        order = np.argsort(-likeness(sides).sum(axis=1).round(9), kind="stable")
-        return [passed[i] for i in order]
+        support = likeness(sides).sum(axis=1).round(DECIMALS)
+        return [passed[i] for i in np.argsort(-support, kind="stable")]
 
     def until(self, stops: Stops, vote: bool = False) -> Node:
         """Split every leaf that has a cut of which ``stops`` is false.
@@ -168,27 +160,12 @@ class Grower:
                     self.progress(len(bud.rows))
         return self.first.node
 
-    def cramped_share(self, tree: Tree, stops: Stops) -> float:
-        """About what share of the rows is in clusters that ``min_rows`` keeps whole.
-
-        A few of the small clusters are searched for a corridor, with no such limit.
-        """
-        leaf = tree.apply(self.X)
-        labels = np.array([node.label for node in tree.leaves])
-        # Before mending, a leaf has no label and is a cluster of its own.
-        cluster = labels[leaf] if labels.min() >= 0 else leaf
-        sizes = np.bincount(cluster)
-        small = np.flatnonzero((sizes > 0) & (sizes < _CRAMPED * self.min_rows))
-        # A generator of its own, so that looking changes no result.
-        rng, divisible = np.random.default_rng(0), []
-        for label in sample_rows(small, _N_PROBES, rng):
-            seen = self.view(self.X, np.flatnonzero(cluster == label), rng)
-            cuts = self.splitter.cuts(seen, rng)
-            divisible.append(any(is_corridor(c.profile) and not stops(c) for c in cuts))
-        return np.mean(divisible or 0) * sizes[small].sum() / len(self.X)
-
     def to_count(self, n_leaves: int) -> Node:
-        """Make the cut with the most rows × index, until there are ``n_leaves``."""
+        """Make the cut with the most rows × index, until there are ``n_leaves``.
+
+        By the index alone, small nodes would win: chance gives them the highest.
+        """
+        # Each leaf that can be cut, with the two that would take its place.
         offers: list[tuple[_Bud, list[_Bud]]] = []
         buds = [self.first]
         for _ in range(n_leaves - 1):
@@ -218,35 +195,6 @@ class Grower:
         node.score, node.profile = 0.0, None
         return self._divide(bud, 1)
 
-    def prune_by(
-        self,
-        tree: Tree,
-        held_out: Array,
-        stops: Stops,
-        significance: float,
-    ) -> Tree:
-        """Drop each branch in which the ``held_out`` rows confirm no cut (Section 6.2).
-
-        A cut fails if one side gets significantly fewer of them than it should
-        (Fisher's exact test), or if they meet the stopping rule along its direction.
-        """
-        reached, confirmed = dict(tree.route(held_out)), set()
-        for node, rows in reached.items():
-            if node.is_leaf or node.normal is None:
-                continue
-            if len(rows) >= min(node.n_rows, _ENOUGH_TO_JUDGE):
-                small = min(node.children, key=lambda child: child.n_rows)
-                got = len(reached[small])
-                total = node.n_rows + len(rows), small.n_rows + got, len(rows)
-                if hypergeom.cdf(got, *total) < significance:
-                    continue
-                z = along(self.view(held_out, rows, self.rng), node.normal)
-                if all(map(stops, self.splitter.cuts(z[:, None], self.rng))):
-                    continue
-            confirmed.add(node)
-        kept = _above(tree, confirmed)
-        return tree.prune(lambda node: node not in kept)
-
 
 def likeness(sides: Array) -> Array:
     """The squared correlation of each pair of cuts, given as rows of True and False."""
@@ -256,30 +204,6 @@ def likeness(sides: Array) -> Array:
     return products**2 / np.outer(squares, squares)
 
 
-def is_corridor(profile: Profile) -> bool:
-    """Whether a cut runs along a wide and empty valley."""
-    wide = profile.index >= CORRIDOR_INDEX
-    return wide and is_empty_at_threshold(profile) and has_valley(profile)
-
-
 def _record(node: Node, cut: Cut) -> None:
     node.normal, node.offset = cut.normal, cut.profile.threshold
     node.score, node.profile = cut.profile.index, cut.profile
-
-
-def _above(tree: Tree, nodes: set[Node]) -> set[Node]:
-    """``nodes`` and all their ancestors."""
-    found = set(nodes)
-    for node, _ in reversed(list(tree.walk())):
-        if found.intersection(node.children):
-            found.add(node)
-    return found
-
-
-def prune_shallow(tree: Tree) -> Tree:
-    """Drop each cut that has no real valley, unless it leads to an empty corridor."""
-    cuts = [node for node, _ in tree.walk() if node.children]
-    valleys = {node for node in cuts if node.profile and has_valley(node.profile)}
-    corridors = {node for node in valleys if node.score >= CORRIDOR_INDEX}
-    kept = valleys | _above(tree, corridors)
-    return tree.prune(lambda node: node not in kept)

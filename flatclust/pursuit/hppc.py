@@ -27,9 +27,12 @@ from flatclust._validation import (
     generator,
     warn,
 )
-from flatclust.pursuit.growth import Grower, Stops, prune_shallow
+from flatclust.pursuit.crowding import warn_if_cramped
+from flatclust.pursuit.growth import Grower, Stops
+from flatclust.pursuit.index import DECIMALS
 from flatclust.pursuit.mending import MAX_PIECES, Mender
 from flatclust.pursuit.null import PRINTED_ROWS, Null, NullTest, printed_critical_value
+from flatclust.pursuit.pruning import prune_by, prune_shallow
 from flatclust.pursuit.search import BruteForce, Genetic, Guided, Search
 from flatclust.pursuit.splitting import DEFAULT, REPORT, Splitter
 from flatclust.pursuit.stopping import RULES, Rule
@@ -41,10 +44,12 @@ _SAMPLE = 100_000
 _MAX_DEPTH = {"default": 50, "report": 10}
 # Mending chooses a border among many, so it divides the significance by this.
 STRICTER = 3
-# To reach n_clusters, a cluster may be as small as this share of the mean size.
-_LEAST_OF_MEAN = 0.25
-# The default least size is reported if it holds together this share of the rows.
-_CRAMPED_SHARE = 0.2
+# To reach n_clusters, a cluster may be as small as this share of the mean size. The
+# usual least size would keep many clusters from ever being parted.
+LEAST_OF_MEAN = 0.25
+# A mended tree may have leaves this many times smaller. Among many clusters it needs
+# them to reach every one, and mending joins the crumbs that they let in.
+FINER = 2
 _NULL_TESTS = ("null", "calibrated")
 _SEARCHES: dict[str, Search] = {
     "guided": Guided(),
@@ -179,11 +184,7 @@ class HPPC(ClusterMixin, LazyLabels):
         tree._sharpen(rows)
         if self.preset == "default":
             tree._weigh(rows, DEFAULT.min_share)
-        numbers: dict[object, int] = {}
-        for leaf in tree.leaves:
-            cluster = leaf if leaf.label < 0 else leaf.label
-            leaf.label = numbers.setdefault(cluster, len(numbers))
-        self.tree_, self.n_clusters_ = tree, len(numbers)
+        self.tree_, self.n_clusters_ = tree, _number_clusters(tree)
         self.labels_ = self._label(X)
         if self.n_clusters is not None and self.n_clusters_ < self.n_clusters:
             warn(
@@ -215,6 +216,7 @@ class HPPC(ClusterMixin, LazyLabels):
         return rows[:size], rows[size:]
 
     def _splitter(self, splitter: Splitter, min_share: float) -> Splitter:
+        """The preset's ``splitter``, with the options that the user has set."""
         cut_tails = check_flag("cut_tails", self.cut_tails)
         index = replace(splitter.index, n_bins=self.n_bins, cut_tails=cut_tails)
         search = splitter.search if self.search is None else self.search
@@ -234,10 +236,12 @@ class HPPC(ClusterMixin, LazyLabels):
         return replace(splitter, search=search, index=index, exhaustive=exhaustive)
 
     def _stops(self, test: NullTest, distinct: float) -> Stops:
+        """The option ``stop``, as a function that is true of a cut not to make."""
         if isinstance(self.stop, Real):
             critical = check_number("stop", self.stop, 0)
             return lambda cut: cut.profile.index <= critical
         if self.stop == "null" and self.preset == "report":
+            # It is simulated only once a cut is to be judged, and then kept.
             recipe = PRINTED_ROWS, test.significance, test.splitter.index, self.null
             printed = cache(partial(printed_critical_value, *recipe))
             return lambda cut: cut.profile.index <= printed(self.n_features_in_)
@@ -261,11 +265,11 @@ class HPPC(ClusterMixin, LazyLabels):
         return not has_own_rule and min_share * MAX_PIECES >= 1
 
     def _min_share(self, splitter: Splitter, n_rows: int) -> float:
-        """The least share of the rows in a cluster, before mending halves it."""
+        """The least share of the rows in a cluster, in a tree that is not mended."""
         if self.min_cluster_size is not None:
             return _count("min_cluster_size", self.min_cluster_size, n_rows) / n_rows
         if self.n_clusters is not None:
-            return min(splitter.min_share, _LEAST_OF_MEAN / self.n_clusters)
+            return min(splitter.min_share, LEAST_OF_MEAN / self.n_clusters)
         return splitter.min_share
 
     @contextmanager
@@ -279,6 +283,7 @@ class HPPC(ClusterMixin, LazyLabels):
     def _grow(
         self, X: Array, held_out: Array | None, n_rows: int, rng: np.random.Generator
     ) -> Tree:
+        """The tree for ``X``, which is all or a sample of ``n_rows`` rows."""
         preset = check_choice("preset", self.preset, _MAX_DEPTH)
         guarded, depth = preset == "default", _MAX_DEPTH[preset]
         check_number("significance", self.significance, 1e-9, 0.5)
@@ -297,8 +302,8 @@ class HPPC(ClusterMixin, LazyLabels):
         min_share = self._min_share(splitter, n_rows)
         splitter, mends = self._splitter(splitter, min_share), self._mends(min_share)
         if mends and self.min_cluster_size is None:
-            min_share /= 2  # Mending joins the crumbs that smaller leaves let in.
-        min_rows = max(splitter.index.min_rows, ceil(min_share * len(X) - 1e-9))
+            min_share /= FINER
+        min_rows = max(splitter.index.min_rows, _rows_in(min_share, len(X)))
         with (
             self._progress(len(X)) as shown,
             threads(check_n_jobs(self.n_jobs)) as team,
@@ -319,28 +324,29 @@ class HPPC(ClusterMixin, LazyLabels):
 
         tree = Tree(grower.until(stops, vote=mends), names)
         if held_out is not None:
-            tree = grower.prune_by(tree, held_out, stops, self.significance)
+            tree = prune_by(held_out, tree, grower, stops, self.significance)
         if mends:
             strict = NullTest(
                 grower.splitter, test.significance / STRICTER, None, test.team
             )
             tree = Mender(grower, self._stops(strict, grower.distinct)).mend(tree)
-        if self.preset == "default" and self.stop in _NULL_TESTS:
-            self._warn_if_cramped(grower, tree, stops)
-        prunes = self.preset == "default" if self.prune is None else self.prune
+        is_default = self.preset == "default"
+        if is_default and self.stop in _NULL_TESTS and self.min_cluster_size is None:
+            warn_if_cramped(grower, tree, stops)
+        prunes = is_default if self.prune is None else self.prune
         return prune_shallow(tree) if prunes and not mends else tree
 
-    def _warn_if_cramped(self, grower: Grower, tree: Tree, stops: Stops) -> None:
-        can_be_lowered = grower.min_rows > grower.splitter.index.min_rows
-        if self.min_cluster_size is not None or not can_be_lowered:
-            return
-        if grower.cramped_share(tree, stops) >= _CRAMPED_SHARE:
-            warn(
-                "Some clusters seem to be smaller than the least size, which is "
-                f"{grower.min_rows / len(grower.X):.0%} of the rows by default, and so "
-                "were left joined. Set min_cluster_size to about half of the smallest "
-                "cluster that you expect."
-            )
+
+def _number_clusters(tree: Tree) -> int:
+    """Label the leaves from 0, left to right, and count the labels.
+
+    Leaves that mending gave one label keep one. A leaf with none is its own cluster.
+    """
+    numbers: dict[object, int] = {}
+    for leaf in tree.leaves:
+        cluster = leaf if leaf.label < 0 else leaf.label
+        leaf.label = numbers.setdefault(cluster, len(numbers))
+    return len(numbers)
 
 
 def _count(name: str, value: Any, n_rows: int) -> int:
@@ -348,4 +354,9 @@ def _count(name: str, value: Any, n_rows: int) -> int:
     if isinstance(value, Integral):
         return check_integer(name, value, 1)
     share = check_number(f"{name}, as a share of the rows,", value, 1e-12, 1)
-    return max(1, ceil(share * n_rows - 1e-9))
+    return _rows_in(share, n_rows)
+
+
+def _rows_in(share: float, n_rows: int) -> int:
+    """The fewest rows that make up a share. Rounding must not turn 21 into 22."""
+    return max(1, ceil(round(share * n_rows, DECIMALS)))

@@ -14,6 +14,9 @@ from flatclust._validation import (
 )
 from flatclust.pursuit import kernels
 
+# Computed values are compared to this many decimals, so that all processors agree.
+DECIMALS = 9
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
@@ -128,32 +131,37 @@ class Index:
         if values.ndim != 1 or not values.size:
             raise ValueError(f"z has shape {values.shape}; give one value per row.")
         low, high = values.min(), values.max()
-        if not 1e-100 < max(-low, high) < 1e100:
+        if not 1e-100 < max(-low, high) < 1e100:  # Only then can the check fail.
             check_finite(values[:, None])
         if low == high:
             return None
         bins = ((values - low) / (high - low) * self.n_bins).astype(np.intp)
         counts, table = kernels.workspace(0, self.n_bins)[2:]
         counts[0] = np.bincount(np.minimum(bins, self.n_bins - 1))
-        n_cuts, best, rim, *factors = kernels.valley(counts, self.settings, table)
+        n_cuts, best, rim, separation, depth = kernels.valley(
+            counts, self.settings, table
+        )
         if n_cuts == 0:
             return None
+
+        # The table counts in bins, with bin g at the point g.
         width = (high - low) / self.n_bins
         edges = np.arange(self.n_bins + 1.0) * width + low
         edges[-1] = high
         cuts = low + width * (table[kernels.PLACE, :n_cuts] + 0.5)
         _, share, mean_1, mean_2, variance_1, variance_2, _ = table[:, best].tolist()
         return Profile(
-            counts[0].copy(),
-            edges,
-            cuts,
-            table[kernels.CRITERION, :n_cuts].copy(),
-            float(cuts[best]),
-            float(cuts[rim]),
-            np.array([share, 1 - share]),
-            np.array([low + width * (mean_1 + 0.5), low + width * (mean_2 + 0.5)]),
-            np.array([width**2 * variance_1, width**2 * variance_2]),
-            *factors,
+            counts=counts[0].copy(),
+            edges=edges,
+            cuts=cuts,
+            criterion=table[kernels.CRITERION, :n_cuts].copy(),
+            threshold=float(cuts[best]),
+            rim=float(cuts[rim]),
+            shares=np.array([share, 1 - share]),
+            means=low + width * (np.array([mean_1, mean_2]) + 0.5),
+            variances=width**2 * np.array([variance_1, variance_2]),
+            separation=separation,
+            depth=depth,
         )
 
 

@@ -6,13 +6,13 @@ from itertools import count
 import numpy as np
 
 from flatclust._typing import Array
-from flatclust.pursuit.growth import Grower, Stops, is_corridor, sample_rows
+from flatclust.pursuit.growth import Grower, Stops, sample_rows
 from flatclust.pursuit.pieces import dip, fisher, join, trade
 from flatclust.pursuit.projections import unit
 from flatclust.pursuit.regrowing import Plane, Regrower, border
 from flatclust.pursuit.sphering import inliers, sphere
 from flatclust.pursuit.splitting import Cut
-from flatclust.pursuit.stopping import FLAT_SEPARATION, has_valley
+from flatclust.pursuit.stopping import FLAT_SEPARATION, has_valley, is_corridor
 from flatclust.pursuit.tree import Node, Tree
 
 # Mending takes time and memory in rows × pieces. So it reads a sample with this many

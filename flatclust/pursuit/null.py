@@ -32,6 +32,8 @@ LEVELS = (0.5, 0.2, 0.05, 0.005)
 
 _ROWS_ON_DEMAND = (16, 32, 64, 128, 256, 1024, 4096)
 _RUNS_ON_DEMAND = 100
+# The tail is fitted to one run in this many, but to no fewer runs than this.
+_TAIL_ONE_IN, _FEWEST_IN_TAIL = 20, 15
 # Critical values are interpolated as logarithms, and an index can be zero.
 _SHIFT = 0.01
 
@@ -120,9 +122,10 @@ def simulate(
     """
     runs = team.map(partial(searched_index, splitter, null, n, d), range(n_runs))
     logs = np.sort(np.log(np.array(list(runs)) + _SHIFT))
-    k = max(15, n_runs // 20)
-    slope = (logs[-k:] - logs[-k - 1]).mean()
-    last = logs[-k - 1] + slope * np.log(k / n_runs / LEVELS[-1])
+    n_tail = max(_FEWEST_IN_TAIL, n_runs // _TAIL_ONE_IN)
+    before_tail, tail = logs[-n_tail - 1], logs[-n_tail:]
+    slope = (tail - before_tail).mean()
+    last = before_tail + slope * np.log(n_tail / n_runs / LEVELS[-1])
     values = np.append(np.quantile(logs, 1 - np.array(LEVELS[:-1])), last)
     return np.maximum(np.exp(np.maximum.accumulate(values)) - _SHIFT, 0)
 
@@ -146,6 +149,13 @@ def _neighbours(value: float, grid: tuple[int, ...]) -> list[tuple[int, float]]:
     place = float(np.interp(np.log(value), np.log(grid), range(len(grid))))
     low, part = int(place), place % 1
     return [(grid[low], 1 - part), (grid[low + 1], part)] if part else [(grid[low], 1)]
+
+
+def _at_level(level: float, logs: Array) -> float:
+    """Interpolate ``logs``, given at ``LEVELS``. Past the last, their line goes on."""
+    x, grid = -np.log(level), -np.log(LEVELS)
+    last_slope = (logs[-1] - logs[-2]) / (grid[-1] - grid[-2])
+    return np.interp(x, grid, logs) + max(0, x - grid[-1]) * last_slope
 
 
 class NullTest:
@@ -193,9 +203,7 @@ class NullTest:
         for n, row_weight in _neighbours(n_rows, self.sizes):
             for d, column_weight in columns:
                 logs += row_weight * column_weight * self._logs(n, d)
-        x, grid = -np.log(level), -np.log(LEVELS)
-        beyond = max(0, x - grid[-1]) * (logs[-1] - logs[-2]) / (grid[-1] - grid[-2])
-        return max(0.0, float(np.exp(np.interp(x, grid, logs) + beyond)) - _SHIFT)
+        return max(0.0, float(np.exp(_at_level(level, logs))) - _SHIFT)
 
     def stops(self, cut: Cut, distinct: float = 1.0) -> bool:
         """Whether chance explains ``cut``, if only a share of the rows are distinct."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from flatclust._typing import Array
+from flatclust.pursuit.stopping import rims
 
 Pairs = list[tuple[int, int]]
 
@@ -44,9 +45,7 @@ def dip(a: Array, b: Array, weight: float = 1.0) -> tuple[float, float]:
     smoothed = gaussian_filter1d(counts, _SMOOTHING)[margin : margin + _BINS]
     # Scaled so that, like a count, each height is its own variance.
     height = 2 * np.sqrt(np.pi) * _SMOOTHING * smoothed
-    highest_before = np.maximum.accumulate(height)
-    highest_after = np.maximum.accumulate(height[::-1])[::-1]
-    rim = np.minimum(highest_before, highest_after)
+    rim = rims(height)
     errors = (rim - height) / np.sqrt(rim + height + _RIDGE)
     clearest = np.argmax(errors)
     # One row is added to each, so that two empty bins make no valley.

@@ -6,15 +6,13 @@ import numpy as np
 from scipy.special import entr
 
 from flatclust._typing import Array
-from flatclust.pursuit.index import Index
+from flatclust.pursuit.index import DECIMALS, Index
 from flatclust.pursuit.splitting import along
 from flatclust.pursuit.tree import Node
 
 # A cut must put right more than this many rows. Cheaper cuts would fence in single
 # rows, and make the rules long.
 PRICE = 4
-# Gains are compared to this many decimals, so that all processors choose alike.
-_DECIMALS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +78,7 @@ class Regrower:
         of_side = _entropy(on_left.sum(axis=0) / len(rows))
         given_cluster = sizes @ _entropy(on_left / sizes[:, None]) / len(rows)
         gain = of_side - given_cluster
-        ratio = (gain / np.where(of_side > 0, of_side, np.inf)).round(_DECIMALS)
+        ratio = (gain / np.where(of_side > 0, of_side, np.inf)).round(DECIMALS)
         return int(ratio.argmax()) if ratio.max() > 0 else None
 
     def _with_profile(self, node: Node, rows: Array) -> Node:

@@ -17,14 +17,36 @@ from flatclust.pursuit import kernels
 from flatclust.pursuit.index import Index, as_columns
 from flatclust.pursuit.kernels import Found
 from flatclust.pursuit.projections import DISTRIBUTIONS, random_directions, sphere_grid
-from flatclust.pursuit.sphering import sphere, standardise
+from flatclust.pursuit.sphering import Sphered, sphere, standardise
 
 Search = Callable[[Array, Index, np.random.Generator], Found]
+
+# A search offers this many directions, so that the next is tried if the best one fails
+# the stopping rule, or leaves a side too small.
+N_OFFERED = 4
+
+# Brute force takes these steps in one to five columns: about 5,000 directions at most.
+_GRID_STEPS = (360, 360, 41, 11, 5)
+# It scores this many at a time, since Ctrl-C takes effect only between kernels.
+_BLOCK = 1000
+
+# The genetic search's coarse start keeps the best few of many random directions.
+_COARSE_DRAWS, _COARSE_KEPT = 1000, 5
+
+# The guided search. A change to it needs a new table: see flatclust.pursuit.tabulate.
+# Random starts find the cuts among many clusters, where all else points to a few.
+N_RANDOM = 200
+# FastICA takes some of them to valleys that are too narrow a target to hit by chance.
+N_FAR, FAR_STEPS = 8, 12
+# A start's index is a poor guide to where it will end, so many are refitted.
+N_REFITTED, REFIT_STEPS = 16, 6
+# The climb's long steps cross the index's ripples, and its short ones reach the top.
+CLIMBING_STEPS = (0.4, 0.15, 0.05)
 
 _grid = lru_cache(maxsize=4)(sphere_grid)
 
 
-def _best(directions: Array, indices: Array, count: int = 4) -> Found:
+def _best(directions: Array, indices: Array, count: int) -> Found:
     order = (-indices).argsort(kind="stable")[:count]
     return directions.take(order, axis=0), indices[order]
 
@@ -43,21 +65,20 @@ class BruteForce:
     n_steps: int | None = None
 
     def __call__(self, X: Array, index: Index, rng: np.random.Generator) -> Found:
-        return _best(*self.candidates(X, index, rng))
+        return _best(*self.candidates(X, index, rng), N_OFFERED)
 
     def candidates(self, X: Array, index: Index, rng: np.random.Generator) -> Found:
         """The whole grid, the best first."""
         d = X.shape[1]
-        if self.n_steps is None and d > 5:
+        if self.n_steps is None and d > len(_GRID_STEPS):
             raise ValueError(
                 f"Brute force is too coarse in {d} columns. Use at most five, choose "
                 "another search, or pass BruteForce(n_steps=...)."
             )
-        steps = (360, 360, 41, 11, 5)[d - 1] if self.n_steps is None else self.n_steps
+        steps = _GRID_STEPS[d - 1] if self.n_steps is None else self.n_steps
         grid = _grid(d, steps)
         columns = as_columns(X)
-        # Ctrl-C takes effect between blocks.
-        blocks = (grid[start : start + 1000] for start in range(0, len(grid), 1000))
+        blocks = np.split(grid, range(_BLOCK, len(grid), _BLOCK))
         indices = [kernels.score(columns, block, index.settings) for block in blocks]
         return _best(grid, np.concatenate(indices), len(grid))
 
@@ -116,7 +137,7 @@ class Genetic:
         check_number("step", self.step, 1e-6, 1)
 
     def __call__(self, X: Array, index: Index, rng: np.random.Generator) -> Found:
-        return _best(*self._populations(X, index, rng)[-1])
+        return _best(*self._populations(X, index, rng)[-1], N_OFFERED)
 
     def candidates(self, X: Array, index: Index, rng: np.random.Generator) -> Found:
         """Every direction that was ever in the population, the best first."""
@@ -147,23 +168,24 @@ class Genetic:
         fitness = kernels.score(columns, members, settings)
         members, fitness = _best(members, fitness, self.population)
         yield members, fitness
-        record, idle, elite = fitness[0], 0, self.n_elite
+
+        record, idle = fitness[0], 0
         rates = float(self.crossover), float(self.mutation)
         step = float(self.step) if self.local == "always" else 0.0
         work = kernels.workspace(columns.shape[1], settings.n_bins)
         for generation in range(self.max_generations):
-            draws, new = (
-                rng.random((self.population - elite, kernels.N_DRAWS)),
-                members.copy(),
-            )
-            kernels.breed((members, fitness), draws, *rates, new[elite:])
-            kept = 0 if step and not generation else elite  # Later ones have climbed.
+            # The elite stay at the head, and children take the places of the rest.
+            new = members.copy()
+            draws = rng.random((self.population - self.n_elite, kernels.N_DRAWS))
+            kernels.breed((members, fitness), draws, *rates, new[self.n_elite :])
+            # If all climb, the first elite must too. Later ones already have.
+            n_settled = 0 if step and generation == 0 else self.n_elite
             members, fitness = found = members.copy(), fitness.copy()
-            kernels.renew(columns, found, new[kept:], step, settings, work)
+            kernels.renew(columns, found, new[n_settled:], step, settings, work)
             yield members, fitness
-            record, idle = (
-                (fitness[0], 0) if fitness[0] > record else (record, idle + 1)
-            )
+
+            idle = 0 if fitness[0] > record else idle + 1
+            record = max(record, fitness[0])
             if idle == self.patience:
                 return
 
@@ -173,9 +195,10 @@ class Genetic:
         d = len(columns)
         given = np.empty((0, d)) if self.start == "random" else np.eye(d)
         if self.start == "coarse":
-            sample = random_directions(1000, d, self.distribution, rng)
+            sample = random_directions(_COARSE_DRAWS, d, self.distribution, rng)
             given = np.concatenate([given, sample])
-            given = _best(given, kernels.score(columns, given, settings), 5)[0]
+            indices = kernels.score(columns, given, settings)
+            given = _best(given, indices, _COARSE_KEPT)[0]
         missing = max(0, self.population - len(given))
         rest = random_directions(missing, d, self.distribution, rng)
         return np.concatenate([given, rest])
@@ -191,21 +214,38 @@ class Guided:
     """
 
     def __call__(self, X: Array, index: Index, rng: np.random.Generator) -> Found:
-        settings = index.settings
-        sphered = sphere(X)
-        columns, rank = sphered.columns, len(sphered.columns)
-        random = random_directions(200 if rank > 1 else 0, rank, random_state=rng)
-        far = kernels.leave_normal(columns, random[:8], 12)
-        starts = np.vstack([sphered.axes, np.eye(rank), random, far])
-        starts = _best(starts, kernels.score(columns, starts, settings), 16)[0]
-        found = kernels.refit(columns, starts, 6, settings)
-        for step in (0.4, 0.15, 0.05):
-            found = kernels.climb(columns, _best(*found)[0], step, settings)
+        settings, sphered = index.settings, sphere(X)
+        columns = sphered.columns
+
+        starts = _guided_starts(sphered, rng)
+        starts, _ = _best(starts, kernels.score(columns, starts, settings), N_REFITTED)
+        found = kernels.refit(columns, starts, REFIT_STEPS, settings)
+        for step in CLIMBING_STEPS:
+            found = kernels.climb(columns, _best(*found, N_OFFERED)[0], step, settings)
+
         directions, indices = sphered.restore(found[0]), found[1]
-        if rank < X.shape[1]:  # A valley in one column can hide from principal axes.
-            each, one = as_columns(standardise(X)[0])[:, None], np.ones((1, 1))
-            alone = np.concatenate([kernels.score(z, one, settings) for z in each])
-            axis = np.arange(X.shape[1]) == np.argmax(alone)
+        if len(columns) < X.shape[1]:  # Sphering left some directions out.
+            axis, its_index = _best_column(X, settings)
             directions = np.vstack([directions, axis])
-            indices = np.append(indices, alone.max())
-        return _best(directions, indices)
+            indices = np.append(indices, its_index)
+        return _best(directions, indices, N_OFFERED)
+
+
+def _guided_starts(sphered: Sphered, rng: np.random.Generator) -> Array:
+    """Directions in the sphered columns from which a valley may be in sight.
+
+    Clusters often differ in one column, or along the data's greatest spread. Among many
+    columns, no random direction comes near either.
+    """
+    rank = len(sphered.columns)
+    principal_axes = np.eye(rank)
+    random = random_directions(N_RANDOM if rank > 1 else 0, rank, random_state=rng)
+    far_from_normal = kernels.leave_normal(sphered.columns, random[:N_FAR], FAR_STEPS)
+    return np.vstack([sphered.axes, principal_axes, random, far_from_normal])
+
+
+def _best_column(X: Array, settings: kernels.Settings) -> tuple[Array, float]:
+    """The axis of the column that has the highest index alone, and that index."""
+    columns, along_it = as_columns(standardise(X)[0]), np.ones((1, 1))
+    indices = [kernels.score(z[None], along_it, settings)[0] for z in columns]
+    return np.eye(1, len(columns), int(np.argmax(indices)))[0], max(indices)

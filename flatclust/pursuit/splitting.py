@@ -62,28 +62,40 @@ class Splitter:
         if self.min_share:
             X = X[inliers(X, max(self.min_share, self.index.min_rows / len(X)))]
         varies = (X[0] != X).any(axis=0)
-        d = int(np.count_nonzero(varies))
         index = replace(self.index, min_rows=min_rows)
-        search = self.search
-        if self.exhaustive:
-            search = getattr(search, "candidates", search)
-        found = search(X[:, varies], index, rng)[0] if d > 1 else np.ones((1, 1))
-        normals = np.zeros((len(found), X.shape[1]))
-        normals[:, varies] = found
-        # A rule is easier to read if its first weight is positive.
-        first = normals[np.arange(len(found)), np.argmax(normals != 0, axis=1)]
-        normals *= np.sign(first)[:, None]
+        normals = self._normals(X, varies, index, rng)
         return (
-            Cut(normal + 0.0, profile, len(X), d)
+            Cut(normal, profile, len(X), int(varies.sum()))
             for normal in normals
             if (profile := index.profile(along(X, normal)))
         )
 
+    def _normals(
+        self, X: Array, varies: Array, index: Index, rng: np.random.Generator
+    ) -> Array:
+        """The search's directions, with no weight on the columns that are constant."""
+        search = self.search
+        if self.exhaustive:
+            search = getattr(search, "candidates", search)
+        if varies.sum() > 1:
+            found = search(X[:, varies], index, rng)[0]
+        else:
+            found = np.ones((1, 1))
+        normals = np.zeros((len(found), X.shape[1]))
+        normals[:, varies] = found
+        # A rule is easier to read if its first weight is positive. Adding 0 clears −0.
+        first = normals[np.arange(len(found)), np.argmax(normals != 0, axis=1)]
+        return normals * np.sign(first)[:, None] + 0.0
+
 
 DEFAULT = Splitter(
     Guided(),
-    Index(rim="highest", bin_variance=1 / 12, min_rows=5),
-    max_rows=1024,
-    min_share=0.02,
+    Index(
+        rim="highest",  # So that a ripple in J is not taken for the rim.
+        bin_variance=1 / 12,  # That of an evenly filled bin, so that one can be a side.
+        min_rows=5,  # Fewer rows can lie close by chance, and raise the null's bar.
+    ),
+    max_rows=1024,  # Bounds the time of a search, and the table of critical values.
+    min_share=0.02,  # About twenty of those rows.
 )
 REPORT = Splitter(Genetic(), Index(), max_rows=20_000, min_share=0.0)

@@ -1,7 +1,8 @@
 """Stopping rules that read one projection (Sections 3.3.2 to 3.3.5 of the report).
 
 Each takes a :class:`~flatclust.pursuit.index.Profile` and is true if the cut should
-not be made. Set their options with :func:`functools.partial`.
+not be made. Set their options with :func:`functools.partial`. After them come the
+default preset's own tests for a valley.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from flatclust._typing import Array
-from flatclust.pursuit.index import Profile
+from flatclust.pursuit.index import DECIMALS, Profile
 
 Rule = Callable[[Profile], bool]
 
@@ -19,6 +20,14 @@ Rule = Callable[[Profile], bool]
 FLAT_SEPARATION = 6.0
 # A kernel this share of the sides' deviation evens out the bins, and keeps the valley.
 _VALLEY_KERNEL = 0.3
+# A valley's floor lies below this share of its rim. Noise makes shallower dips.
+_VALLEY_FLOOR = 0.5
+# About the index of two equal normals five deviations apart: an empty corridor.
+CORRIDOR_INDEX = 10.0
+# A normal kernel is cut off at this many deviations, as SciPy's is.
+_REACH = 4
+# A value within this share of a bin below an edge is on it, but for rounding.
+_ON_EDGE = 1e-6
 
 
 def smooth(profile: Profile, width: float) -> Array:
@@ -27,13 +36,13 @@ def smooth(profile: Profile, width: float) -> Array:
     if width == 0:
         return counts
     # Rounding keeps level stretches level on every processor.
-    return correlate1d(counts, _bell(width), mode="constant").round(9)
+    return correlate1d(counts, _bell(width), mode="constant").round(DECIMALS)
 
 
 @lru_cache(maxsize=8)
 def _bell(width: float) -> Array:
-    """The weights of a normal kernel, out to four deviations."""
-    reach = int(4 * width + 0.5)
+    """The weights of a normal kernel whose deviation is ``width``."""
+    reach = int(_REACH * width + 0.5)
     weights = np.exp(-0.5 / (width * width) * np.arange(-reach, reach + 1) ** 2)
     return weights / weights.sum()
 
@@ -42,7 +51,7 @@ def _bin(profile: Profile, value: float) -> int:
     """The bin of ``value``; of two that share it as an edge, the upper."""
     edges = profile.edges
     place = (value - edges[0]) / (edges[-1] - edges[0]) * len(profile.counts)
-    return int(min(max(place + 1e-6, 0), len(profile.counts) - 1))
+    return int(min(max(place + _ON_EDGE, 0), len(profile.counts) - 1))
 
 
 def basin(profile: Profile, width: float) -> tuple[Array, int, float, slice]:
@@ -104,8 +113,19 @@ def has_valley(profile: Profile) -> bool:
     bin_width = np.ptp(profile.edges) / len(profile.counts)
     deviation = np.sqrt(profile.variances.mean())
     smoothed = smooth(profile, _VALLEY_KERNEL * deviation / bin_width)
-    level = np.minimum(
-        np.maximum.accumulate(smoothed), np.maximum.accumulate(smoothed[::-1])[::-1]
-    )
+    is_deep = smoothed < _VALLEY_FLOOR * rims(smoothed)
     low, high = (_bin(profile, mean) for mean in profile.means)
-    return bool((2 * smoothed < level)[low : high + 1].any())
+    return bool(is_deep[low : high + 1].any())
+
+
+def rims(heights: Array) -> Array:
+    """For each place, the lower of the highest points before it and after it."""
+    highest_before = np.maximum.accumulate(heights)
+    highest_after = np.maximum.accumulate(heights[::-1])[::-1]
+    return np.minimum(highest_before, highest_after)
+
+
+def is_corridor(profile: Profile) -> bool:
+    """Whether a cut runs along a wide and empty valley."""
+    wide = profile.index >= CORRIDOR_INDEX
+    return wide and is_empty_at_threshold(profile) and has_valley(profile)
