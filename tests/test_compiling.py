@@ -15,9 +15,9 @@ import numpy as np
 from flatclust import KFlats, KMeans
 
 for dtype, scale in [("f4", 1), ("f8", 1), ("f8", 1e25)]:
-    X = (scale * np.random.default_rng(0).normal(size=(24, 520))).astype(dtype)
-    start = np.arange(24) % 8
-    for model in KMeans(8, init=start), KFlats(4, init=start % 4):
+    X = (scale * np.random.default_rng(0).normal(size=(36, 520))).astype(dtype)
+    rows = np.arange(36)
+    for model in KMeans(8, init=rows % 8), KFlats(12, init=rows % 12):
         model.fit(X)
         assert model._flats._screened
         print(model.labels_, f"{model.inertia_:.5e}")

@@ -55,11 +55,11 @@ SIDES = [
     *(Case(size=size) for size in (2048, 2049, 32_768, 32_769)),
     *(Case(8, size=size) for size in (3072, 3073)),
     *(Case(size=size, store="Dask") for size in (2049, 50_000, 50_001)),
-    # Clusters: one, a group of the kernel, the tree's pairs, a start for many points.
-    *(Case(6, clusters, 40) for clusters in (1, 4, 5, 16, 17, 24, 25)),
+    # Clusters: one, a group of the kernel, the tree's pairs, and many.
+    *(Case(6, clusters, 40) for clusters in (1, 4, 5, 16, 17, 25)),
     # A first pass in single precision: by columns, by clusters and by work.
-    *(Case(*sizes, dim=21) for sizes in [(47, 4, 90), (48, 4, 90), (48, 3, 90)]),
-    Case(48, 4, 90, dim=20, dtype="f4"),
+    *(Case(*sizes, dim=7) for sizes in [(47, 12, 50), (48, 12, 50), (48, 11, 50)]),
+    Case(48, 12, 50, dim=6, dtype="f4"),
     Case(400, 11, 30),  # The same for points, and one product for a whole codebook.
     # Types, in few columns and in many. Dask has chunks shorter than they are wide.
     *(

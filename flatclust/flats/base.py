@@ -28,6 +28,10 @@ from flatclust.flats.rows import LocalRows, Rows, map_rows
 from flatclust.starts.choice import DRAWS, NAMES, sample_size, starts
 from flatclust.starts.sample import Sample
 
+DRAWN_STARTS = 10  # One start drawn at random usually fails.
+MARGIN = 1e-10  # A later run must gain this share: rounding must not choose.
+EXACT = 1e-12  # A cost below this share of the spread is rounding.
+
 
 class FlatClustering(
     ClassNamePrefixFeaturesOutMixin,
@@ -52,7 +56,7 @@ class FlatClustering(
         - ``"auto"`` runs from the local start, and from the graph too where there are
           8 or more columns and the local flats are not clearly apart. The lower cost
           is kept, unless the graph's flats overlap a third less than the local ones.
-          For more than 24 points it places too many, and merges them.
+          For k-means it places too many centres, and merges them.
         - ``"k-means++"`` and ``"points"`` label by distance to rows, drawn far apart
           or at random.
         - ``"random"`` lays flats through random rows in random directions.
@@ -151,8 +155,7 @@ class FlatClustering(
             for rivals in self._starts(rows, shape, k, n_init, rng):
                 for start in rivals:
                     run = alternate(rows, shape, start, max_iter, tol, report)
-                    # The margin keeps rounding from choosing among equal optima.
-                    if best is None or run.cost < best.cost * (1 - 1e-10):
+                    if best is None or run.cost < best.cost * (1 - MARGIN):
                         best, labels = run, rows.labels.copy()
                 report(None)
             assert best is not None
@@ -196,7 +199,7 @@ class FlatClustering(
         if named:
             check.check_choice("init", self.init, NAMES)
         if self.n_init == "auto":
-            return 10 if named and self.init in DRAWS else 1
+            return DRAWN_STARTS if named and self.init in DRAWS else 1
         n_init = check.check_integer("n_init", self.n_init, 1)
         return n_init if named else 1
 
@@ -267,7 +270,7 @@ class FlatClustering(
 
 def _warn_if_unsound(run: Run, rows: Rows, shape: Shape) -> None:
     k, filled = len(run.flats), np.count_nonzero(run.moments.weights)
-    exact = run.cost <= 1e-12 * run.moments.spread.sum()
+    exact = run.cost <= EXACT * run.moments.spread.sum()
     if k > 1 and shape.free > 0 and exact and 0 < _rank(rows, shape) <= shape.free:
         message = (
             f"One flat of dimension {shape.free} holds every row, so the labels mean "

@@ -19,6 +19,12 @@ from flatclust.flats import kernels
 from flatclust.flats.moments import Moments
 from flatclust.flats.single_precision import screen
 
+# A first pass in single precision measures the winner twice, so it pays only among
+# this many points or flats, in this many columns, and at this much work for a row.
+SCREEN_POINTS, SCREEN_FLATS, SCREEN_COLUMNS, SCREEN_WORK = 4, 12, 48, 4096
+NEARLY_EQUAL = 0.999  # An entry of this share of the largest may be it, but for noise.
+INDEPENDENT = 1e-3  # A unit vector with less left outside a frame is mostly rounding.
+
 
 @dataclass(frozen=True)
 class Flats:
@@ -62,8 +68,9 @@ class Flats:
     @property
     def _screened(self) -> bool:
         """Whether a pass in single precision pays."""
-        k, _, d = self.frames.shape
-        return self.rest and k >= 4 and d >= 48 and self.work >= 4096
+        k, m, d = self.frames.shape
+        many = k >= (SCREEN_FLATS if m else SCREEN_POINTS)
+        return self.rest and many and d >= SCREEN_COLUMNS and self.work >= SCREEN_WORK
 
     def _arguments(self, X: Array) -> tuple[Array, Array, Array, Array, bool]:
         """Rows and flats for the kernels, without directions that cost nothing."""
@@ -104,8 +111,7 @@ class Flats:
 
     def costs(self, X: Array) -> Array:
         """The cost of every row to every flat, of shape (n, k)."""
-        each = [self[j : j + 1].nearest(X)[1] for j in range(len(self))]
-        return np.array(each).T
+        return kernels.every_cost(*self._arguments(X)).T
 
     def distances(self, X: Array) -> Array:
         """The roots of :meth:`costs`."""
@@ -120,7 +126,7 @@ def orient(directions: Array) -> Array:
     """Flip unit vectors (the last axis) so that their largest entry is positive."""
     size = abs(directions)
     # The first of nearly equal entries decides, so that rounding does not.
-    lead = np.argmax(size >= 0.999 * size.max(axis=-1, keepdims=True), axis=-1)
+    lead = np.argmax(size >= NEARLY_EQUAL * size.max(axis=-1, keepdims=True), axis=-1)
     return directions * np.sign(np.take_along_axis(directions, lead[..., None], -1))
 
 
@@ -217,7 +223,7 @@ def complete(known: Array, hints: Array, count: int) -> Array:
             break
         for _ in range(2):  # The second round removes the rounding of the first.
             vector = vector - (frame[:size] @ vector) @ frame[:size]
-        if (length := np.linalg.norm(vector)) > 1e-3:
+        if (length := np.linalg.norm(vector)) > INDEPENDENT:
             frame[size] = vector / length
             size += 1
     return frame

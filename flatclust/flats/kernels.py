@@ -4,6 +4,7 @@ Their callers allocate: in a kernel, each kind of array takes long to compile.
 """
 
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,27 @@ NARROW = 4  # Up to this many columns, loops run over rows and not over columns.
 GROUP = 4  # Flats compared in one sweep: the running minima stay in registers.
 HUGE = 1e308
 EPS = float(np.finfo(np.float64).eps)
+# A squared length below this share of the row's own is rounding. An eigenvector can be
+# off by 1e-12, and by another amount on another processor.
+ON_THE_FLAT = 1e-20
+TRUST = 1e7  # A cost this many times its rounding error is good to seven digits.
+LINE = 64  # The bytes in a cache line.
 FAST = {"contract", "reassoc", "nsz", "nnan", "ninf"}
+# The rows of Workspace.spare.
+LENGTH, SLACK, BEST, SECOND, WINNER, OFFSET = range(6)
+
+
+class Workspace(NamedTuple):
+    """The flats as :func:`expand` writes them, and room for one tile of rows."""
+
+    origin: Array
+    matrix: Array
+    bias: Array
+    reach: float
+    tile: Array  # Rows less the origin.
+    terms: Array  # Their products with the matrix.
+    cost: Array  # Of shape (flats, rows).
+    spare: Array
 
 
 def aligned(*shapes: tuple[int, ...], dtype: type = np.float64) -> list[Array]:
@@ -23,12 +44,13 @@ def aligned(*shapes: tuple[int, ...], dtype: type = np.float64) -> list[Array]:
 
     NumPy promises less, which slows the kernels by up to a half.
     """
+    per_line = LINE // np.dtype(dtype).itemsize
     sizes = [prod(shape) for shape in shapes]
-    spare: Array = np.zeros(sum(sizes) + 16 * len(sizes) + 16, dtype)
-    first, arrays = -spare.ctypes.data % 64 // spare.itemsize, []
+    spare: Array = np.zeros(sum(sizes) + per_line * (len(sizes) + 1), dtype)
+    first, arrays = -spare.ctypes.data % LINE // spare.itemsize, []
     for shape, size in zip(shapes, sizes, strict=True):
         arrays.append(spare[first : first + size].reshape(shape))
-        first += size + -size % 16
+        first += size + -size % per_line
     return arrays
 
 
@@ -54,9 +76,8 @@ def _exact_cost(
     if rest:
         for c in range(d):
             cost += offset[c] ** 2
-    # A row that lies on two flats is a tie, whichever way rounding falls. An
-    # eigenvector can be off by 1e-12, and by another amount on another processor.
-    return 0.0 if cost < 1e-20 * length else cost
+    # A row that lies on two flats is a tie, whichever way rounding falls.
+    return 0.0 if cost < ON_THE_FLAT * length else cost
 
 
 @kernel(fastmath=FAST, _nrt=False)
@@ -213,6 +234,22 @@ def _two_lowest(cost: Array, best: Array, second: Array, winner: Array) -> None:
             best[t], second[t], winner[t] = low, next_low, label
 
 
+@inner(fastmath=FAST, _nrt=False)
+def _tile_costs(rows: Array, weights: Array, rest: bool, work: Workspace) -> None:
+    """Write every flat's quick ``cost`` to a tile of rows, and each row's ``slack``."""
+    origin, matrix, bias, reach, tile, terms, cost, spare = work
+    length, slack, d = spare[LENGTH], spare[SLACK], rows.shape[1]
+    if d <= NARROW:
+        _narrow_costs(rows, origin, matrix, bias, weights, rest, tile, length, cost)
+    else:
+        _products(rows, origin, matrix, tile, length, terms)
+        _broad_costs(terms, bias, weights, rest, length, cost)
+    # Each product and each sum may round, in either of two costs that are compared.
+    error = 2 * (d + len(weights) + 8) * EPS
+    for t in range(TILE):
+        slack[t] = error * (length[t] + reach)
+
+
 @kernel(fastmath=FAST, _nrt=False)
 def _nearest(
     X: Array,
@@ -220,53 +257,76 @@ def _nearest(
     frames: Array,
     weights: Array,
     rest: bool,
-    origin: Array,
-    matrix: Array,
-    bias: Array,
-    reach: float,
-    tile: Array,
-    terms: Array,
-    cost: Array,
-    spare: Array,
+    work: Workspace,
     labels: Array,
     costs: Array,
 ) -> None:
-    n, d = X.shape
-    k, m, _ = frames.shape
-    length, best, second, winner = spare[0], spare[1], spare[2], spare[3]
-    offset = spare[4]
+    k, cost, spare = len(centers), work.cost, work.spare
+    best, second, winner = spare[BEST], spare[SECOND], spare[WINNER]
+    slack, offset = spare[SLACK], spare[OFFSET]
     for j in range(k, len(cost)):
         for t in range(TILE):
             cost[j, t] = HUGE
-    error = 2 * (d + m + 8) * EPS
-    trust = 1e7 if rest else 1.0
+    trust = TRUST if rest else 1.0  # Without the rest, nothing is subtracted.
 
-    for start in range(0, n, TILE):
+    for start in range(0, len(X), TILE):
         part = slice(start, start + TILE)
         rows, own_labels, own_costs = X[part], labels[part], costs[part]
-        if d <= NARROW:
-            _narrow_costs(rows, origin, matrix, bias, weights, rest, tile, length, cost)
-        else:
-            _products(rows, origin, matrix, tile, length, terms)
-            _broad_costs(terms, bias, weights, rest, length, cost)
+        _tile_costs(rows, weights, rest, work)
         _two_lowest(cost, best, second, winner)
 
         doubts = 0
         for t in range(len(rows)):
-            slack = error * (length[t] + reach)
-            doubts += (second[t] - best[t] <= slack) | (best[t] <= trust * slack)
+            doubts += (second[t] - best[t] <= slack[t]) | (best[t] <= trust * slack[t])
             own_labels[t], own_costs[t] = np.int32(winner[t]), best[t]
         for t in range(len(rows) if doubts else 0):
-            slack = error * (length[t] + reach)
-            if second[t] - best[t] <= slack or best[t] <= trust * slack:
+            if second[t] - best[t] <= slack[t] or best[t] <= trust * slack[t]:
                 own_costs[t] = HUGE
                 for j in range(k):
-                    if cost[j, t] <= best[t] + slack:
+                    if cost[j, t] <= best[t] + slack[t]:
                         exact = _exact_cost(
                             rows[t], centers[j], frames[j], weights, rest, offset
                         )
                         if exact < own_costs[t]:
                             own_labels[t], own_costs[t] = j, exact
+
+
+@kernel(fastmath=FAST, _nrt=False)
+def _every_cost(
+    X: Array,
+    centers: Array,
+    frames: Array,
+    weights: Array,
+    rest: bool,
+    work: Workspace,
+    costs: Array,
+) -> None:
+    slack, offset = work.spare[SLACK], work.spare[OFFSET]
+    trust = TRUST if rest else 1.0
+    for start in range(0, len(X), TILE):
+        rows = X[start : start + TILE]
+        _tile_costs(rows, weights, rest, work)
+        for j in range(len(centers)):
+            for t in range(len(rows)):
+                cost = work.cost[j, t]
+                if cost <= trust * slack[t]:
+                    cost = _exact_cost(
+                        rows[t], centers[j], frames[j], weights, rest, offset
+                    )
+                costs[j, start + t] = cost
+
+
+def _workspace(centers: Array, frames: Array, rest: bool) -> Workspace:
+    k, d = centers.shape
+    origin = centers.sum(axis=0) / k
+    matrix, bias, reach = expand(centers, frames, rest, origin)
+    tile, terms, cost, spare = aligned(
+        (4, TILE if d <= NARROW else d),
+        (len(matrix) * (d > NARROW), TILE),
+        (k + -k % GROUP, TILE),
+        (OFFSET + 1, max(d, TILE)),
+    )
+    return Workspace(origin, matrix, bias, reach, tile, terms, cost, spare)
 
 
 def nearest(
@@ -279,20 +339,20 @@ def nearest(
     two best costs are within the error of that product, or whose best cost is too
     small to trust, is worked out again directly. So labels are as good as exact.
     """
-    (n, d), k = X.shape, len(centers)
-    origin = centers.sum(axis=0) / k
-    matrix, bias, reach = expand(centers, frames, rest, origin)
-    room = aligned(
-        (4, TILE if d <= NARROW else d),
-        (len(matrix) * (d > NARROW), TILE),
-        (k + -k % GROUP, TILE),
-        (5, max(d, TILE)),
-    )
-    found = np.empty(n, np.int32), np.empty(n)
-    _nearest(
-        X, centers, frames, weights, rest, origin, matrix, bias, reach, *room, *found
-    )
-    return found
+    labels, costs = np.empty(len(X), np.int32), np.empty(len(X))
+    work = _workspace(centers, frames, rest)
+    _nearest(X, centers, frames, weights, rest, work, labels, costs)
+    return labels, costs
+
+
+def every_cost(
+    X: Array, centers: Array, frames: Array, weights: Array, rest: bool
+) -> Array:
+    """As :func:`nearest`, but the cost to every flat, of shape (k, n)."""
+    costs = np.empty((len(centers), len(X)))
+    work = _workspace(centers, frames, rest)
+    _every_cost(X, centers, frames, weights, rest, work, costs)
+    return costs
 
 
 @kernel(fastmath=FAST, _nrt=False)

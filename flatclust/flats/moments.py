@@ -13,6 +13,8 @@ from flatclust.flats.moment_kernels import accumulate
 from flatclust.flats.spectra import leading, principal
 
 FEW_COLUMNS = 64  # Below this, all scatter matrices are decomposed in one call.
+CHEAP_COLUMNS = 32  # Up to this, a scatter matrix is cheap however few the rows are.
+LEAST_ROUNDING = 32  # Last places by which an eigenvalue may be off, in few columns.
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ class Moments:
         """
         d = self.means.shape[1]
         values, vectors = self._spectra(min(d, count or d), team or Threads())
-        noise = max(d, 32) * EPS * abs(values[:, :1])
+        noise = max(d, LEAST_ROUNDING) * EPS * abs(values[:, :1])
         return np.where(values > noise, values, 0), vectors
 
     def _spectra(self, count: int, team: Threads) -> tuple[Array, Array]:
@@ -203,7 +205,7 @@ def moments_for(X: Array, k: int = 1) -> type[Moments]:
     Scatter matrices pay once they are no larger than the rows that they sum up.
     """
     n, d = X.shape
-    wide = d > max(n, 32) or (d >= FEW_COLUMNS and k * d > n)
+    wide = d > max(n, CHEAP_COLUMNS) or (d >= FEW_COLUMNS and k * d > n)
     return WideMoments if wide else Moments
 
 

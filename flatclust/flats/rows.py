@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from math import ceil
 from operator import add
 from typing import Any, Protocol
 
@@ -13,9 +14,16 @@ from flatclust._typing import Array
 from flatclust.flats.geometry import Flats
 from flatclust.flats.moments import Moments, WideMoments, moments_for
 
-BLOCK_VALUES = 2**19
-BLOCK_ROWS = 2**16
-SHARED_WORK = 2**22  # A pass of more multiplications than this is worth sharing out.
+BLOCK_VALUES, BLOCK_ROWS = 2**19, 2**16  # A block of these sizes stays in the cache.
+FEWEST_ROWS = 256  # A shorter block is not worth a call, however wide it is.
+ROWS_IN_PLACE = 2**14  # Whole rows are labelled with no copy, so blocks can be long.
+# A pass of more multiplications than this is shared out, in at least so many blocks.
+SHARED_WORK, SHARES = 2**22, 4
+# A block returns k means, or k matrices, and needs this many rows for each mean, or
+# for each line of a matrix, to be worth the merging.
+ROWS_PER_MEAN, ROWS_PER_LINE = 64, 8
+RECOUNT_SHARE = 1 / 3  # A row that moves is handled twice; past this, a recount wins.
+SHRINKAGE = 16  # Sums that subtraction has shrunk this much have lost a digit.
 
 
 @dataclass(frozen=True)
@@ -47,10 +55,13 @@ class Rows(Protocol):
         """Rows and weights that stand for the data: all of it, or ``size`` draws."""
 
 
-def blocks(n: int, d: int, at_least: int = 256, fewest: int = 1) -> list[slice]:
+def blocks(n: int, d: int, at_least: int = FEWEST_ROWS, fewest: int = 1) -> list[slice]:
     """Cut rows into blocks by the data's shape alone, whatever the thread count."""
-    count = -(-n // max(min(BLOCK_VALUES // d, BLOCK_ROWS), at_least))
-    count = max(count + count % 2 * (count > 1), fewest)
+    length = max(min(BLOCK_VALUES // d, BLOCK_ROWS), at_least)
+    count = ceil(n / length)
+    if count > 1:
+        count += count % 2  # An even number keeps two threads equally busy.
+    count = max(count, fewest)
     return [slice(n * i // count, n * (i + 1) // count) for i in range(count)]
 
 
@@ -118,17 +129,14 @@ class LocalRows:
         def label(block: slice) -> tuple[float, Array | None, Array | None]:
             X, labels = self.X[block], self.labels[block]
             cost, moved, left = flats.relabel(X, self._weights(block), labels)
-            # A row that moves is handled twice; past a third, recounting is cheaper.
-            if 3 * len(moved) > len(X):
+            if len(moved) > RECOUNT_SHARE * len(X):
                 return cost, None, None
             return cost, moved + np.intp(block.start), left
 
         n, d = self.X.shape
-        fewest = 4 if n * flats.work > SHARED_WORK else 1
-        # Whole rows are read in place, so their blocks can be long.
-        parts = blocks(
-            n, d, 2**14 if self.X.flags.c_contiguous else 256, min(fewest, n)
-        )
+        fewest = min(SHARES, n) if n * flats.work > SHARED_WORK else 1
+        length = ROWS_IN_PLACE if self.X.flags.c_contiguous else FEWEST_ROWS
+        parts = blocks(n, d, length, fewest)
         costs, moved, left = zip(*self.team.map(label, parts), strict=True)
         cost = float(sum(costs))
         if self.moments is None or any(rows is None for rows in moved):
@@ -175,9 +183,9 @@ class LocalRows:
         return Moments.of(X, labels, self.k, self._weights(rows), scatter=self.scatter)
 
     def _parts(self, n: int, fewest: int = 1) -> list[slice]:
-        # A block must be worth the k means and matrices that it returns.
         d = self.X.shape[1]
-        return blocks(n, d, max(256, self.k * (8 * d if self.scatter else 64)), fewest)
+        per_cluster = ROWS_PER_LINE * d if self.scatter else ROWS_PER_MEAN
+        return blocks(n, d, max(FEWEST_ROWS, self.k * per_cluster), fewest)
 
     def _recount(self) -> Moments:
         parts = self._parts(len(self.X))
@@ -204,7 +212,7 @@ class LocalRows:
             self.peak = np.maximum(self.peak, [moments.weights, moments.spread])
             moments -= gone
         # Subtraction cancels digits. Start afresh before it has cancelled many.
-        if (16 * np.array([moments.weights, moments.spread]) < self.peak).any():
+        if (SHRINKAGE * np.array([moments.weights, moments.spread]) < self.peak).any():
             return self._recount()
         self.moments = moments
         return moments

@@ -9,6 +9,10 @@ from flatclust.flats.matrix_product import HEIGHT, WIDTH, multiply, strips
 
 SINGLE = float(np.finfo(np.float32).eps)
 TILE = 8 * HEIGHT
+# Beyond these squared lengths, the products leave the range of single precision.
+SMALLEST, LARGEST = 1e-25, 1e30
+CANCELLED = 1e-6  # A cost below this share of the squared distance has lost digits.
+GLANCE = 8  # Rows that show how far from the centres the data lies.
 
 
 @inner(_nrt=False)
@@ -52,6 +56,7 @@ def _screen(
     costs: Array,
 ) -> None:
     (n, d), k = X.shape, len(centers)
+    # Rounding grows as the root of a sum's length; the margins make that a bound.
     error = (16 + 4 * np.sqrt(d) + 2 * len(weights)) * SINGLE
 
     for start in range(0, n, TILE):
@@ -79,22 +84,21 @@ def _screen(
             bar, rivals = np.float32(rough[j] + error * size), np.int32(0)
             for i in range(k):
                 rivals = np.int32(rivals + (rough[i] <= bar))
-            # Beyond these sizes the products leave the range of single precision.
-            clear = 1e-25 < size < 1e30 and rivals == 1
-            costs[start + t] = cost if clear and cost >= 1e-6 * whole else -1.0
+            clear = SMALLEST < size < LARGEST and rivals == 1
+            costs[start + t] = cost if clear and cost >= CANCELLED * whole else -1.0
 
 
 def screen(
     X: Array, centers: Array, frames: Array, weights: Array
 ) -> tuple[Array, Array]:
-    """As :func:`~flatclust.flats.kernels.nearest` with ``rest``, but twice as fast.
+    """As :func:`~flatclust.flats.kernels.nearest` with ``rest``, but faster.
 
     Costs are in double precision. A row is given a cost of −1 if single precision
     cannot settle its flat, or if too many digits of its cost cancel.
     """
     (n, d), k = X.shape, len(centers)
     origin, ready = centers.mean(axis=0), as_block(np.empty((0, d), np.float32))
-    usual = ((X[:8] - origin) ** 2).sum(axis=1).min(initial=np.inf)
+    usual = ((X[:GLANCE] - origin) ** 2).sum(axis=1).min(initial=np.inf)
     if X.dtype == np.float32 and origin @ origin <= 4 * usual:
         # Rows that lie near zero lose few digits as they are, and need no centred copy.
         origin, ready = np.zeros(d), X

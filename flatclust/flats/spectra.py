@@ -8,19 +8,29 @@ from scipy.sparse.linalg import ArpackError, eigsh
 
 from flatclust._typing import Array
 
+# Each solver beats the next from this many columns, and this many for each vector:
+# Lanczos's iteration, then LAPACK's for some of the vectors, then that for all.
+LANCZOS_COLUMNS, LANCZOS_PER_VECTOR = 400, 32
+PARTIAL_COLUMNS, PARTIAL_PER_VECTOR = 64, 8
+RESTARTS = 100  # Lanczos's iteration gives way to LAPACK after this many.
+WORKSPACE = 24  # For each column. The least that LAPACK accepts, 8, is slower.
+BENT = 1e-5  # Rounding bends the directions of values below this share of the largest.
+
 
 def leading(S: Array, count: int) -> tuple[Array, Array]:
     """The ``count`` largest eigenvalues of a scatter matrix, and their vectors."""
-    d = len(S)
-    if d >= 400 and 32 * count <= d and (size := np.trace(S)) > 0:
+    d, size = len(S), np.trace(S)
+    if d >= max(LANCZOS_COLUMNS, LANCZOS_PER_VECTOR * count) and size > 0:
         with suppress(ArpackError):
             start = np.random.default_rng(0).normal(size=d)
-            values, vectors = eigsh(S / size, count, which="LA", v0=start, maxiter=100)
+            values, vectors = eigsh(
+                S / size, count, which="LA", v0=start, maxiter=RESTARTS
+            )
             order = np.argsort(-values)
             return size * values[order], vectors.T[order]
-    if d >= 64 and 8 * count <= d:
+    if d >= max(PARTIAL_COLUMNS, PARTIAL_PER_VECTOR * count):
         values, vectors, found, _, failed = dsyevx(
-            S.T, range="I", il=d - count + 1, iu=d, lower=1, lwork=24 * d
+            S.T, range="I", il=d - count + 1, iu=d, lower=1, lwork=WORKSPACE * d
         )
         # LAPACK may find fewer where they are all equal.
         if found == count and not failed:
@@ -39,21 +49,6 @@ def principal(rows: Array, count: int) -> tuple[Array, Array]:
         return leading(rows.T @ rows, count)
     values, mixes = leading(rows @ rows.T, min(count, n))
     vectors = mixes @ rows
-    if values[-1] > 1e-5 * values[0]:
+    if values[-1] > BENT * values[0]:
         return values, vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-    # Rounding bends the directions of small values towards the others.
     return values, np.linalg.qr(vectors.T).Q.T
-
-
-def rough(rows: Array, count: int, hints: Array) -> tuple[Array, Array]:
-    """The scatter along directions near the ``count`` leading ones, and those.
-
-    They come from one step of the power method, from ``hints`` and some random
-    directions to spare. Fed back as hints, they improve from call to call.
-    """
-    start = np.random.default_rng(0).normal(size=(count + 8, rows.shape[1]))
-    start[: min(count, len(hints))] += 1e6 * hints[:count]  # A zero stays random.
-    basis = np.linalg.qr((start @ rows.T @ rows).T).Q.T
-    axes = basis @ rows.T
-    values, turn = leading(axes @ axes.T, count)
-    return values, turn @ basis

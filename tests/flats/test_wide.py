@@ -39,7 +39,7 @@ def test_rounding_does_not_pile_up_along_rows_of_one_value(seed):
     assert_array_equal(labels, np.searchsorted(middles, values))
 
 
-@pytest.mark.parametrize(("k", "m", "d"), [(8, 0, 600), (150, 0, 128), (6, 7, 100)])
+@pytest.mark.parametrize(("k", "m", "d"), [(8, 0, 600), (150, 0, 128), (13, 7, 100)])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(
     ("scale", "far", "shift"),
