@@ -10,6 +10,7 @@ Lookabaugh and Gray), applied to local PCA (Kambhatla and Leen).
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from flatclust._typing import Array
 from flatclust.compression.codebook import Codebook, choose, drop_cheapest
 from flatclust.flats.moments import Moments, WideMoments
 from flatclust.flats.rows import LocalRows, map_rows
-from flatclust.flats.spectra import rough
+from flatclust.flats.spectra import leading
+from flatclust.starts.standings import Standings
 
 MAX_STEPS = 60  # Bounds the time of a run that keeps gaining a little.
 PATIENCE = 5  # Steps in a row that may fail to shrink the size by GAIN of itself.
@@ -25,6 +27,7 @@ GAIN = 2e-3
 WARM_UP = 20  # Further steps allowed before the budget is first met.
 HALVINGS = 40  # Of the range of prices. That leaves a 10¹²th of it.
 MARGIN = 1e-6  # Of the budget, kept back: the engine's costs are good to seven digits.
+TOP_OPENING = 0.25  # Of the spread: flats then keep only their longest directions.
 # In budgets. The price at most halves in a step, and must fall during the warm-up.
 HIGHEST_OPENING = 1e5
 # A step looks at this many directions for each that is kept, and a few more, so that
@@ -32,6 +35,7 @@ HIGHEST_OPENING = 1e5
 GROWTH, SPARE_DIRECTIONS = 1.25, 4
 # Rough spectra save time from this many columns, and this many for each direction.
 ROUGH_COLUMNS, COLUMNS_PER_DIRECTION = 400, 16
+EXTRA = 8  # Random directions beside those wanted, which then settle sooner.
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,14 @@ class Solution:
     @property
     def size(self) -> tuple[int, int]:
         return self.book.size(self.labels)
+
+
+class Spectra(NamedTuple):
+    """Clusters, with the scatter along each of their directions, and those."""
+
+    moments: Moments
+    values: Array
+    vectors: Array
 
 
 def highest_price(errors: Array, dims: Array, budget: float) -> float | None:
@@ -128,9 +140,25 @@ def _moments(rows: LocalRows, labels: Array, errors: Array | None = None) -> Mom
     return moments
 
 
-def _decomposed(rows: LocalRows, labels: Array) -> tuple[Moments, Array, Array]:
+def _decomposed(rows: LocalRows, labels: Array) -> Spectra:
     moments = _moments(rows, labels)
-    return moments, *moments.spectra(None, rows.team)
+    return Spectra(moments, *moments.spectra(None, rows.team))
+
+
+def _refreshed(rows: Array, count: int, before: Array) -> tuple[Array, Array]:
+    """The scatter along directions near the ``count`` leading ones, and those.
+
+    They come from one step of the power method, from the directions ``before`` and
+    some random ones, so they improve from call to call. scikit-learn's randomised SVD
+    cannot go on from earlier directions, and takes half as long again for one step.
+    """
+    start = np.random.default_rng(0).normal(size=(count + EXTRA, rows.shape[1]))
+    known = np.flatnonzero(before[:count].any(axis=1))
+    start[known] = before[known]
+    basis = np.linalg.qr((start @ rows.T @ rows).T).Q.T
+    along = basis @ rows.T
+    values, turn = leading(along @ along.T, count)
+    return values, turn @ basis
 
 
 def _leading(
@@ -141,14 +169,14 @@ def _leading(
     if not (wide and isinstance(moments, WideMoments)):
         return moments.spectra(count, rows.team)
     pairs = rows.team.map(
-        lambda j: rough(moments.deviations(j), count, before[j]), range(rows.k)
+        lambda j: _refreshed(moments.deviations(j), count, before[j]), range(rows.k)
     )
     values, vectors = map(np.array, zip(*pairs, strict=True))
     return values, vectors
 
 
 def steer(
-    rows: LocalRows, start: tuple[Moments, Array, Array], budget: float, opening: float
+    rows: LocalRows, start: Spectra, budget: float, opening: float
 ) -> Iterator[Solution | None]:
     """Alternate while the price moves towards the one that meets the budget.
 
@@ -176,33 +204,47 @@ def steer(
 
 
 def improve(rows: LocalRows, given: Solution, budget: float) -> Solution:
-    """The smallest solution found that has no more coefficients than ``given``.
-
-    One run starts from graded rows, which suits data of uneven detail. Two start from
-    the given labels, which suits distinct flats. Those two open at a high price: at a
-    low one, a few stray rows make each flat so large that it never sheds them.
-    """
+    """The smallest solution found that has no more coefficients than ``given``."""
     best, most = given, given.size[1]
     if most == 0:
         return given
     budget *= 1 - MARGIN
+    for start, opening in _starts(rows, given, budget):
+        best = _run(steer(rows, start, budget, opening), best, most)
+    return best
+
+
+def _starts(
+    rows: LocalRows, given: Solution, budget: float
+) -> Iterator[tuple[Spectra, float]]:
+    """The clusters from which to steer, each with its opening budget.
+
+    The given ones open at a high price: at a low one, a few stray rows make each flat
+    so large that it never sheds them. Graded rows suit data of uneven detail, and
+    would only mix up clusters that are clearly apart.
+    """
     clusters = _decomposed(rows, given.labels)
-    spread = clusters[0].spread.sum()
-    # One opens midway, in ratio, between the budget and the spread; one near the top.
-    loose = [np.sqrt(budget * spread), spread / 4]
-    openings = np.clip(loose, budget, HIGHEST_OPENING * budget)
-    starts = [(_decomposed(rows, graded(rows, budget)), budget)]
-    starts += [(clusters, opening) for opening in np.unique(openings)]
-    for start, opening in starts:
-        record, idle = np.inf, -WARM_UP
-        for found in islice(steer(rows, start, budget, opening), MAX_STEPS):
-            idle += 1
-            if found is not None:
-                size, coefficients = found.size
-                if size < best.size[0] and coefficients <= most:
-                    best = found
-                if size < (1 - GAIN) * record:
-                    record, idle = size, 0
-            if idle == PATIENCE:
-                break
+    errors = map_rows(given.book.errors, rows.X, rows.team)
+    if rows.k == 1 or not Standings.of(errors).are_clear():
+        yield _decomposed(rows, graded(rows, budget)), budget
+    spread = clusters.moments.spread.sum()
+    midway, near_the_top = np.sqrt(budget * spread), TOP_OPENING * spread
+    openings = np.clip([midway, near_the_top], budget, HIGHEST_OPENING * budget)
+    for opening in np.unique(openings):
+        yield clusters, opening
+
+
+def _run(steps: Iterator[Solution | None], best: Solution, most: int) -> Solution:
+    """Take steps until they stop gaining. Keep any that is smaller than ``best``."""
+    record, idle = np.inf, -WARM_UP
+    for found in islice(steps, MAX_STEPS):
+        idle += 1
+        if found is not None:
+            size, coefficients = found.size
+            if size < best.size[0] and coefficients <= most:
+                best = found
+            if size < (1 - GAIN) * record:
+                record, idle = size, 0
+        if idle == PATIENCE:
+            break
     return best

@@ -34,7 +34,7 @@ from flatclust.pursuit.shared_projection import (
     log_wilks,
     pursue,
 )
-from flatclust.starts.choice import are_clear, sample_size, starts
+from flatclust.starts.choice import sample_size, starts
 from flatclust.starts.sample import Sample
 
 # Runs are compared to this many decimals, so that the first of equals is kept.
@@ -262,4 +262,4 @@ def _k_means(
     sample = Sample.of(rows, sample_size(shape, k), rng)
     start = starts("auto", sample, shape, k, rng)[0]
     centers = alternate(rows, shape, start, max_iter, 0).flats
-    return rows.labels, k > 1 and are_clear(centers, sample)
+    return rows.labels, k > 1 and sample.standings(centers).are_clear(sample.weights)

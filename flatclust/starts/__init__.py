@@ -1,7 +1,7 @@
 """Where the alternation begins: the values of ``init``.
 
 ``choice`` names the starts, and decides which of them ``"auto"`` tries. Each works on
-the bounded ``sample`` of the rows.
+the bounded ``sample`` of the rows, and ``standings`` judges how well flats part them.
 
 ``draws``
     The papers' starts: random rows, random flats and k-means++.
@@ -10,7 +10,7 @@ the bounded ``sample`` of the rows.
 ``graph``
     Flats from the pieces of a graph of similar rows, which ``spectral`` cuts.
 ``surplus``
-    For many points: too many are placed.
+    For points: too many are placed.
 
 The last two make more clusters than are wanted, and ``merging`` brings them down.
 """

@@ -5,6 +5,7 @@ from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
+from sklearn.utils.extmath import randomized_range_finder
 
 from flatclust._typing import Array
 from flatclust.flats.geometry import Flats, Shape
@@ -20,21 +21,14 @@ Start = Callable[[Sample, Shape, int, np.random.Generator], Flats]
 SEARCHES: dict[str, Start] = {"local": local_flats, "graph": graph_flats}
 DRAWS: dict[str, Start] = {"points": random_points, "random": random_flats}
 NAMES = ["auto", *SEARCHES, "k-means++", *DRAWS]
-MANY = 24  # Beyond this many points, the local start is slow and no better.
 GRAPH_ROWS = 6144  # A graph gains from more rows, but its time grows as their square.
 GRAPH_COLUMNS = 8  # In fewer columns, a row's neighbours mostly share its flat.
 ROWS_PER_POINT = 20  # Sampled for each of the points that it takes to fix a flat.
 HIGHEST_DIM = 20  # Flats of more dimensions get no larger sample, to bound the time.
 WIDEST = 128  # A search in more columns than this first tries to do with fewer.
-# Flats are clear, and no graph is tried, if this share of the rows, which allows for
-# those where flats cross, are this many times as near to one flat as to any other.
-CLEAR_SHARE, CLEAR_RATIO = 0.99, 3
 # The graph wins outright if its overlap is below this share of the local start's.
 # A smaller difference is left to the cost.
 LESS_OVERLAP = 2 / 3
-# A flat is needed if its rows would cost this many times the usual without it: they
-# would lie twice as far off.
-NEEDED = 4
 
 
 def _roomy(shape: Shape) -> bool:
@@ -68,7 +62,7 @@ def _searches_in_fewer_columns(
     if shape.through_origin:
         mean = np.zeros(shape.d)
     X = sample.X - mean
-    axes = _leading_axes(replace(sample, X=X), size, rng)
+    axes = _leading_axes(X, sample.weights, size, rng)
     narrow = replace(sample, X=map_rows(lambda rows: rows @ axes.T, X, sample.team))
     del X
     return [
@@ -82,47 +76,39 @@ def _searches(
 ) -> list[Flats]:
     if name != "auto":
         return [SEARCHES[name](sample, shape, k, rng)]
-    if shape.dim == 0 and k > MANY:
+    if shape.dim == 0:
         return [surplus(sample, shape, k, rng)]
     # With a copy, both starts are the very ones that their own names would give.
     spare = deepcopy(rng)
     local = local_flats(sample, shape, k, rng)
-    if k == 1 or not _roomy(shape) or are_clear(local, sample):
+    if k == 1 or not _roomy(shape):
+        return [local]
+    weights, by_local = sample.weights, sample.standings(local)
+    if by_local.are_clear(weights):
         return [local]
     graph = graph_flats(sample, shape, k, spare)
+    by_graph = sample.standings(graph)
     # Cutting a large cluster in two can cost less than the truth. Its halves overlap.
-    apart = sample.overlap(graph) < LESS_OVERLAP * sample.overlap(local)
-    return [graph] if apart and _all_needed(graph, sample) else [local, graph]
+    apart = by_graph.overlap(weights) < LESS_OVERLAP * by_local.overlap(weights)
+    # But a flat that idles on a few stray rows also makes the overlap look small.
+    return [graph] if apart and by_graph.all_needed(weights, k) else [local, graph]
 
 
-def are_clear(flats: Flats, sample: Sample) -> bool:
-    """Whether nearly every row is far nearer to one flat than to any other."""
-    _, own, other = sample.standings(flats)
-    clear = other > CLEAR_RATIO**2 * own
-    return bool(np.average(clear, weights=sample.weights) >= CLEAR_SHARE)
-
-
-def _all_needed(flats: Flats, sample: Sample) -> bool:
-    """Whether each flat's rows would cost far more than usual on their next flat.
-
-    A flat that idles on a few stray rows also makes the overlap look small.
-    """
-    (labels, own, other), weights = sample.standings(flats), sample.weights
-    excess = other - NEEDED * np.average(own, weights=weights)
-    return bool((np.bincount(labels, weights * excess, len(flats)) > 0).all())
-
-
-def _leading_axes(sample: Sample, size: int, rng: np.random.Generator) -> Array:
+def _leading_axes(
+    X: Array, weights: Array, size: int, rng: np.random.Generator
+) -> Array:
     """Orthonormal rows that nearly span the leading principal axes of centred rows.
 
     They are random mixtures of the rows, so they turn with the data, improved by one
     step of the power method (Halko, Martinsson and Tropp).
     """
-    X, team = sample.X, sample.team
-    weights = (sample.weights / sample.weights.max())[:, None]
-
-    def axes(mixes: Array) -> Array:
-        return np.linalg.qr(map_rows(lambda columns: columns @ mixes, X.T, team)).Q
-
-    first = axes(np.sqrt(weights) * rng.normal(size=(len(X), size)))
-    return axes(weights * map_rows(lambda rows: rows @ first, X, team)).T
+    # scikit-learn gives no more axes than there are rows, so add rows of zeros.
+    scaled = np.zeros((max(len(X), size), X.shape[1]))
+    np.multiply(np.sqrt(weights / weights.max())[:, None], X, out=scaled[: len(X)])
+    return randomized_range_finder(
+        scaled.T,
+        size=size,
+        n_iter=1,
+        power_iteration_normalizer="LU",
+        random_state=int(rng.integers(2**31)),
+    ).T

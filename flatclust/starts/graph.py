@@ -70,7 +70,8 @@ def graph_flats(
 
     def trial(labels: Array, vectors: Array) -> Trial:
         run = alternate(LocalRows(X, weights, k, scatter), shape, labels, STEPS, 0)
-        return Trial(run.cost * sample.overlap(run.flats), run.flats, vectors)
+        overlap = sample.standings(run.flats).overlap(weights)
+        return Trial(run.cost * overlap, run.flats, vectors)
 
     def cut(ridge: float) -> list[Trial]:
         whitened = unit_rows(coordinates / np.sqrt(variances + ridge))

@@ -4,6 +4,8 @@ It joins three ideas: drawing rows by their cost (k-means++, Arthur and Vassilvi
 local best-fit flats (Zhang, Szlam, Wang and Lerman), and local search by swaps.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from flatclust._typing import Array
@@ -12,20 +14,19 @@ from flatclust.flats.geometry import Flats, Shape
 from flatclust.flats.moments import moments_for
 from flatclust.flats.rows import LocalRows
 from flatclust.starts.sample import Sample
+from flatclust.starts.standings import Standings
 
-CANDIDATES = 4  # Tried for each flat that is placed.
-SWAPS = 4  # Tried per cluster afterwards, judged as they stand.
-REPAIRS = 4  # Swaps in a row that may fail, each judged after some iterations.
+CANDIDATES = 4  # Drawn at a time, of which only the best is used.
+PARALLEL = 1  # Of those for an exchange. Most data has no stacked sheets.
+REPAIRS = 6  # Forced exchanges in a row that may fail, each judged after iterations.
 STEPS = 5  # Those iterations: enough for the other flats to adjust.
-ROUGH_TOL, FINE_TOL = 1e-2, 1e-3  # For a repair on trial, and for flats that are kept.
-WORTHWHILE = 0.99  # A repair must cut the cost to this share: less is mere settling.
-PARALLEL_SHARE = 0.25  # Of the swaps' candidates. Most data has no stacked sheets.
+TOL = 1e-2  # A cost that falls by a smaller share of itself is merely settling.
 
 
-def draw(chances: Array, rng: np.random.Generator) -> int:
-    """An index, with probability in proportion to ``chances``; 0 if all are zero."""
-    edges = np.cumsum(chances)
-    return int(np.searchsorted(edges, rng.random() * edges[-1]))
+def draw(chances: Array, rng: np.random.Generator, size: int | None = None) -> Any:
+    """Indices, with probability in proportion to ``chances``; 0 if all are zero."""
+    edges = chances.cumsum()
+    return edges.searchsorted(rng.random(size) * edges[-1])
 
 
 def fit_groups(
@@ -36,7 +37,7 @@ def fit_groups(
     X, labels = sample.X[rows], np.repeat(np.arange(k), [len(own) for own in groups])
     scatter = len(shape.weights) > 0
     moments = moments_for(X, k).of(X, labels, k, sample.weights[rows], scatter=scatter)
-    return shape.fit(moments), moments.spread
+    return shape.fit(moments, team=sample.team), moments.spread
 
 
 def neighbours(X: Array, row: int, count: int) -> Array:
@@ -58,19 +59,26 @@ def neighbourhood_flat(sample: Sample, row: int, shape: Shape, largest: int) -> 
         return Flats.points(sample.X[[row]])
     # Twice the rows that it takes to fix a flat and to have one left over.
     smallest = min(2 * shape.dim + 4, len(sample.X))
-    near = neighbours(sample.X, row, max(smallest, largest))
-    n_sizes = (len(near) // smallest).bit_length()
+    n_sizes = max(largest // smallest, 1).bit_length()
     sizes = smallest * 2 ** np.arange(n_sizes)
+    near = neighbours(sample.X, row, sizes[-1])
     flats, spread = fit_groups(sample, [near[:size] for size in sizes], shape)
-    X, weights = sample.X[near], sample.weights[near]
-    left = [
-        flats[j : j + 1].nearest(X[:size])[1] @ weights[:size]
-        for j, size in enumerate(sizes)
-    ]
+
+    inside = np.arange(len(near))[:, None] < sizes
+    left = sample.weights[near] @ (inside * flats.costs(sample.X[near]))
     # A flat bends towards its own few rows, which flatters a small size.
     fair = sizes / np.maximum(sizes - shape.dim - 1, 1)
-    thickness = left * fair / np.where(spread > 0, spread, 1)
-    return flats[[int(np.argmin(thickness))]]
+    thickness = fair * left / np.where(spread > 0, spread, 1)
+    return flats[[int(thickness.argmin())]]
+
+
+class Exchange(NamedTuple):
+    """A flat to put in some ``place``, and by how much the summed distance falls."""
+
+    gain: float
+    place: int
+    flat: Flats
+    distances: Array
 
 
 class Search:
@@ -84,24 +92,26 @@ class Search:
         self.flats = self.whole[[0] * k]
         self.distances = np.full((k, len(sample.X)), np.inf)
 
-    def candidate(self, distance: Array, parallel: bool = False) -> tuple[Flats, Array]:
-        """A flat near a row that is far from its own, and all distances to it.
+    def candidates(self, distance: Array, parallel: int = 0) -> tuple[Flats, Array]:
+        """Flats near rows that are far from their own, and all distances to them.
 
-        A ``parallel`` one takes the directions of the whole sample. That finds
+        The first ``parallel`` take the directions of the whole sample. That finds
         stacked sheets, which no neighbourhood can if they lie closer than their rows.
         """
         X, weights = self.sample.X, self.sample.weights
-        chances = weights * distance**2 if np.isfinite(distance[0]) else weights
-        row = draw(chances, self.rng)
-        if parallel:
-            flat = self.shape.flats(X[[row]], self.whole.frames)
-        else:
-            flat = neighbourhood_flat(self.sample, row, self.shape, len(X) // self.k)
-        return flat, np.sqrt(flat.nearest(X)[1])
+        rows = draw(weights * distance**2, self.rng, CANDIDATES)
+        centers, frames = X[rows], self.whole.frames.repeat(CANDIDATES, axis=0)
+        for i in range(parallel, CANDIDATES):
+            flat = neighbourhood_flat(
+                self.sample, rows[i], self.shape, len(X) // self.k
+            )
+            centers[i], frames[i] = flat.centers[0], flat.frames[0]
+        flats = self.shape.flats(centers, frames)
+        return flats, flats.distances(X).T
 
-    def put(self, j: int, flat: Flats, distance: Array) -> None:
+    def put(self, j: int, flat: Flats, distances: Array) -> None:
         self.flats.centers[j], self.flats.frames[j] = flat.centers[0], flat.frames[0]
-        self.distances[j] = distance
+        self.distances[j] = distances
 
     def place(self) -> None:
         """Add flats one by one, each the best of a few by summed distance.
@@ -110,66 +120,54 @@ class Search:
         """
         nearest = self.distances[0].copy()
         for j in range(self.k):
-            options = [self.candidate(nearest) for _ in range(CANDIDATES)]
-            totals = [
-                np.minimum(nearest, new) @ self.sample.weights for _, new in options
-            ]
-            self.put(j, *options[int(np.argmin(totals))])
-            nearest = np.minimum(nearest, self.distances[j])
+            flats, distances = self.candidates(nearest if j else np.ones_like(nearest))
+            best = (np.minimum(nearest, distances) @ self.sample.weights).argmin()
+            self.put(j, flats[best : best + 1], distances[best])
+            nearest = np.minimum(nearest, distances[best])
 
-    def standings(
-        self, rows: Array | slice = slice(None)
-    ) -> tuple[Array, Array, Array]:
-        """Each row's flat, its distance to that, and its distance to the next one."""
-        distances = self.distances[:, rows]
-        labels, own = distances.argmin(axis=0), distances.min(axis=0)
-        others = np.arange(self.k)[:, None] != labels
-        return labels, own, distances.min(axis=0, where=others, initial=np.inf)
-
-    def best_swap(
-        self, labels: Array, own: Array, runner_up: Array
-    ) -> tuple[float, int, Flats, Array]:
-        """Draw a candidate: the gain from its best exchange, and the flat it ousts."""
-        flat, new = self.candidate(own, parallel=self.rng.random() < PARALLEL_SHARE)
-        weights, with_both = self.sample.weights, np.minimum(own, new)
-        loss = np.minimum(runner_up, new) - with_both
-        losses = np.bincount(labels, weights * loss, self.k)
-        j = int(losses.argmin())
-        return (own - with_both) @ weights - losses[j], j, flat, new
+    def best_exchange(self, standings: Standings) -> Exchange:
+        """Draw candidates, and find the best exchange of a flat for one of them."""
+        (labels, own, runner_up), weights = standings, self.sample.weights
+        flats, distances = self.candidates(own, PARALLEL)
+        with_both = np.minimum(own, distances)
+        # When a flat goes, its rows fall back on the candidate or on their runner-up.
+        setbacks = weights * (np.minimum(runner_up, distances) - with_both)
+        losses = np.array([np.bincount(labels, each, self.k) for each in setbacks])
+        gains = ((own - with_both) @ weights)[:, None] - losses
+        best, place = divmod(int(gains.argmax()), self.k)
+        flat = flats[best : best + 1]
+        return Exchange(gains[best, place], place, flat, distances[best])
 
     def swap(self) -> None:
         """Exchange a flat for a candidate whenever the summed distance falls."""
-        standings = self.standings()
-        for _ in range(SWAPS * self.k):
-            gain, j, flat, distance = self.best_swap(*standings)
+        standings = Standings.of(self.distances.T)
+        for _ in range(self.k):
+            gain, j, flat, distances = self.best_exchange(standings)
             if gain > 0:
                 # Only rows with the old or the new flat among their best two change.
-                _, _, runner_up = standings
-                near = np.minimum(self.distances[j], distance) <= runner_up
-                self.put(j, flat, distance)
-                for old, new in zip(standings, self.standings(near), strict=True):
+                near = np.minimum(self.distances[j], distances) <= standings.runner_up
+                self.put(j, flat, distances)
+                changed = Standings.of(self.distances[:, near].T)
+                for old, new in zip(standings, changed, strict=True):
                     old[near] = new
 
     def repair(self) -> Flats:
         """Try exchanges that pay only once the other flats have adjusted."""
         X, scatter = self.sample.X, len(self.shape.weights) > 0
         rows = LocalRows(X, self.sample.weights, self.k, scatter, self.sample.team)
-        best = alternate(rows, self.shape, self.flats, 2 * STEPS, FINE_TOL)
+        best = alternate(rows, self.shape, self.flats, STEPS, TOL)
         failures = 0
         for _ in range(REPAIRS + 2 * self.k):
             if failures == REPAIRS or best.cost == 0:
                 break
             if failures == 0:
-                self.distances = best.flats.distances(X).T
-                standings = self.standings()
+                standings = Standings.of(best.flats.distances(X))
             self.flats = best.flats[np.arange(self.k)]
-            options = [self.best_swap(*standings) for _ in range(CANDIDATES)]
-            _, j, flat, _ = max(options, key=lambda option: option[0])
-            self.flats.centers[j], self.flats.frames[j] = flat.centers, flat.frames
-            run = alternate(rows, self.shape, self.flats, STEPS, ROUGH_TOL)
-            if run.cost < WORTHWHILE * best.cost:
-                best = alternate(rows, self.shape, run.flats, STEPS, FINE_TOL)
-                failures = 0
+            _, j, flat, distances = self.best_exchange(standings)
+            self.put(j, flat, distances)
+            run = alternate(rows, self.shape, self.flats, STEPS, TOL)
+            if run.cost < (1 - TOL) * best.cost:
+                best, failures = run, 0
             else:
                 failures += 1
         return best.flats

@@ -70,7 +70,7 @@ class Normals:
         # A few rows fit exactly, so every cluster is lent some rows of the usual noise.
         lent = dim + 2
         across = np.maximum(spread - values.sum(axis=1), 0) + lent * self.usual_noise
-        noise = across / (sizes + dim + 2) / n_across
+        noise = across / (sizes + lent) / n_across
         along = np.maximum(values / sizes[:, None], noise[:, None])
         return sizes * (np.log(along).sum(axis=1) + n_across * np.log(noise))
 

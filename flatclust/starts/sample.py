@@ -9,6 +9,7 @@ from flatclust._parallel import Threads
 from flatclust._typing import Array
 from flatclust.flats.geometry import Flats, Shape
 from flatclust.flats.rows import Rows
+from flatclust.starts.standings import Standings
 
 SAMPLE_ROWS = 4096  # Enough to show a few clusters, however many rows there are.
 
@@ -41,20 +42,9 @@ class Sample:
         arrival = rng.exponential(size=len(self.X)) / self.weights
         return self.X[np.resize(np.argsort(arrival)[:k], k)]
 
-    def standings(self, flats: Flats) -> tuple[Array, Array, Array]:
-        """Each row's flat, its cost to that, and its cost to the next one."""
-        costs = flats.costs(self.X)
-        own, other = np.partition(costs, 1, axis=1).T[:2]
-        return costs.argmin(axis=1), own, other
-
-    def overlap(self, flats: Flats) -> float:
-        """The mean of a row's cost to its own flat over its cost to the next one.
-
-        It is 0 for flats that are far apart, and 1 if every row is a tie.
-        """
-        _, own, other = self.standings(flats)
-        ratios = np.divide(own, other, out=np.ones(len(own)), where=other > 0)
-        return float(np.average(ratios, weights=self.weights))
+    def standings(self, flats: Flats) -> Standings:
+        """How these rows stand to some flats."""
+        return Standings.of(flats.costs(self.X))
 
 
 def span(shape: Shape, k: int) -> int:

@@ -12,7 +12,7 @@ from flatclust.flats.rows import LocalRows
 # Rows whose cosines are held at once: as many as the columns, within these bounds.
 BATCH = (32, 128)
 # The polynomials' degrees, round by round. They rise as the cut is better known.
-DEGREES = (8, 16, 24)
+DEGREES = (8, 16)
 # Eigenvalues below the cut are damped. It is guessed at first, and then estimated
 # within bounds: a low cut would damp too little, and one of 1 would favour nothing.
 FIRST_CUT, CUT_BOUNDS = 0.5, (0.7, 0.999)

@@ -1,4 +1,4 @@
-"""The start for many points: place too many, and merge them."""
+"""The start for points: place too many, and merge them."""
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from flatclust.starts.merging import ward
 from flatclust.starts.sample import Sample
 
 SURPLUS = 3  # Centres placed for each one wanted.
-STEPS = 2  # Iterations before merging: the centres need only reach their clusters.
 GROWTH = 3  # A batch adds one centre for this many placed, so costs are never far off.
 EMPTY_SHARE = 1e-12  # Of the lightest row: the weight of a centre that won no row.
 TINY = 1e-300  # Keeps the logarithm of a cost of zero finite.
@@ -28,7 +27,7 @@ def surplus(sample: Sample, shape: Shape, k: int, rng: np.random.Generator) -> F
         return Flats.points(sample.distinct(k, rng))
     centres = Flats.points(X[_draw_by_cost(sample, wanted, rng)])
     rows = LocalRows(X, weights, wanted, False, sample.team)
-    moments = alternate(rows, shape, centres, STEPS, 0).moments
+    moments = alternate(rows, shape, centres, max_iter=1, tol=0).moments
     sizes = moments.weights + EMPTY_SHARE * weights.min()
     return Flats.points(ward(moments.means, sizes, k))
 

@@ -100,8 +100,9 @@ def test_joint_saves_on_rows_of_uneven_detail():
     assert joint.n_coefficients_ < 0.6 * paper.n_coefficients_
 
 
-def test_stray_rows_do_not_inflate_every_flat():
-    data, labels = make_flats(3, 6, dim=[0, 1, 2], outliers=0.1, random_state=0)
+@pytest.mark.parametrize("seed", range(4))
+def test_stray_rows_do_not_inflate_every_flat(seed):
+    data, labels = make_flats(3, 6, dim=[0, 1, 2], outliers=0.1, random_state=seed)
     model = fit(data, 0.03 * total_error(data), k=4)
     # The planted code: each flat at its own dimension, and the strays in full.
     planted = np.array([0, 1, 2, 6])[labels].sum()
@@ -110,6 +111,12 @@ def test_stray_rows_do_not_inflate_every_flat():
         fit(data, 0.03 * total_error(data), "eigenvalues", 4).n_coefficients_
         > 2 * planted
     )
+
+
+def test_clusters_that_are_clearly_apart_are_not_graded(monkeypatch):
+    monkeypatch.delattr(pricing, "graded")
+    data, _ = make_flats(3, 30, dim=[1, 2, 4], random_state=0)
+    assert sorted(fit(data, 0.05 * total_error(data)).dims_) == [1, 2, 4]
 
 
 def test_rows_choose_by_the_price():

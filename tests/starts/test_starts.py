@@ -79,22 +79,21 @@ def test_the_graph_is_the_same_on_dask_and_on_any_number_of_threads():
     assert_array_equal(fit(da.from_array(X, chunks=(70, -1)), "auto").labels_, labels)
 
 
-def test_flats_that_overlap_less_beat_a_lower_cost():
+def test_flats_that_overlap_less_usually_beat_a_lower_cost():
     # A large cluster with more spread than its flat holds, and a small one close by.
-    rng = np.random.default_rng(0)
-    spread = np.r_[10, 10, 1, np.full(9, 0.01)]
-    X, y = rng.normal(size=(440, 12)) * spread, np.arange(440) >= 400
-    X[y, 2], X[y, 3] = 0, X[y, 3] + 2
-    local, auto = (
-        KFlats(2, dim=2, init=init, random_state=0).fit(X) for init in ("local", "auto")
-    )
-    assert local.inertia_ < auto.inertia_
-    assert (
-        matched_accuracy(y, local.labels_)
-        < 0.7
-        < 0.9
-        < matched_accuracy(y, auto.labels_)
-    )
+    spread, y = np.r_[10, 10, 1, np.full(9, 0.01)], np.arange(440) >= 400
+    right = 0
+    for seed in range(8):
+        X = np.random.default_rng(seed).normal(size=(440, 12)) * spread
+        X[y, 2], X[y, 3] = 0, X[y, 3] + 2
+        local, auto = (
+            KFlats(2, dim=2, init=init, random_state=0).fit(X)
+            for init in ("local", "auto")
+        )
+        assert local.inertia_ < KFlats(2, dim=2, init=y).fit(X).inertia_
+        assert matched_accuracy(y, local.labels_) < 0.7
+        right += matched_accuracy(y, auto.labels_) > 0.9
+    assert right >= 5
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -166,6 +165,28 @@ def test_ward_merges_the_cheapest_pair_each_time():
         groups[i] = (v * a + w * b) / (v + w), v + w
     expected = np.sort([mean for mean, _ in groups], axis=0)
     assert_allclose(np.sort(ward(means, weights, 7), axis=0), expected)
+
+
+def test_many_round_clusters_need_no_graph(monkeypatch):
+    monkeypatch.delattr(choice, "graph_flats")
+    X, y = make_blobs(2000, 10, centers=80, center_box=(-12, 12), random_state=0)
+    assert matched_accuracy(y, KFlats(80, random_state=0).fit_predict(X)) > 0.95
+
+
+@pytest.mark.parametrize(
+    ("sizes", "d", "box"),
+    [
+        ([20, 20, 30, 50, 100, 400, 800], 3, 10),
+        ([3, 3, 5, 1000, 1000], 4, 10),
+        ([30] * 100, 2, 200),
+    ],
+    ids=["unequal", "tiny", "many"],
+)
+def test_one_start_gives_every_round_cluster_a_centre(sizes, d, box):
+    for seed in range(12):
+        X, y = make_blobs(sizes, d, center_box=(-box, box), random_state=seed)
+        planted = KMeans(len(sizes), init=y).fit(X).inertia_
+        assert KMeans(len(sizes), random_state=seed).fit(X).inertia_ < 1.05 * planted
 
 
 def test_many_points_are_all_found_and_cost_no_more_than_scikit_learns():
