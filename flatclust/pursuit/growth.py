@@ -13,7 +13,6 @@ from flatclust._typing import Array
 from flatclust.pursuit.index import DECIMALS
 from flatclust.pursuit.sphering import MAX_RANK
 from flatclust.pursuit.splitting import Cut, Splitter, along
-from flatclust.pursuit.stopping import CORRIDOR_INDEX
 from flatclust.pursuit.tree import Node
 
 # A node is sparse if it has fewer rows per column than this: too few for eight pieces
@@ -21,10 +20,9 @@ from flatclust.pursuit.tree import Node
 SPARSE_ROWS = 64
 # The searches that vote on a sparse node's cut: the fewest that can make a majority.
 N_VOTERS = 3
-# A cut with this index passes through no cluster, so a vote would only cost time.
-_BEYOND_DOUBT = 10 * CORRIDOR_INDEX
-# Rounding is judged on this many searches' worth of rows, to see values recur.
-_ROUNDING_SAMPLES = 16
+# Rounding is judged on this many searches' worth of rows. One search's sample of a
+# large table would show few of the copies that its small nodes hold.
+ROUNDING_SAMPLES = 16
 
 Stops = Callable[[Cut], bool]
 
@@ -74,7 +72,7 @@ class Grower:
 
     def __post_init__(self) -> None:
         self.first = _Bud(Node(len(self.X)), np.arange(len(self.X)), 0, self.rng)
-        size = _ROUNDING_SAMPLES * self.splitter.max_rows
+        size = ROUNDING_SAMPLES * self.splitter.max_rows
         sample = self.X[sample_rows(self.first.rows, size, self.rng)]
         _check_ranges(sample.astype(float))
         self.rounding = Rounding(sample) if self.blur else None
@@ -130,7 +128,7 @@ class Grower:
 
         The first search alone decides whether to cut, so the test keeps its level.
         """
-        if all(map(stops, cuts)) or cuts[0].profile.index > _BEYOND_DOUBT:
+        if all(map(stops, cuts)):
             return cuts
         seeds = bud.rng.integers(2**63, size=N_VOTERS - 1)
         voters = [replace(bud, rng=np.random.default_rng(seed)) for seed in seeds]
@@ -144,7 +142,8 @@ class Grower:
     def until(self, stops: Stops, vote: bool = False) -> Node:
         """Split every leaf that has a cut of which ``stops`` is false.
 
-        With ``vote``, the cut of a sparse node is chosen by several searches.
+        With ``vote``, the cut of a sparse node is chosen by several searches. Other
+        nodes would gain nothing from that for thrice the time.
         """
         level = [self.first]
         while level:

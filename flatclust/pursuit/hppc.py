@@ -43,6 +43,7 @@ _SAMPLE = 100_000
 # The most levels of cuts: the report's own limit, and ours, which only bounds time.
 _MAX_DEPTH = {"default": 50, "report": 10}
 # Mending chooses a border among many, so it divides the significance by this.
+# Without that, more small, even clouds stay split.
 STRICTER = 3
 # To reach n_clusters, a cluster may be as small as this share of the mean size. The
 # usual least size would keep many clusters from ever being parted.
@@ -103,8 +104,7 @@ class HPPC(ClusterMixin, LazyLabels):
     prune : bool or None
         True undoes cuts that have no real valley, unless they lead to one with an
         empty corridor. None is False in the report. By default it mends the tree,
-        or is True if ``stop`` or ``null`` is set, or ``min_cluster_size`` is under
-        0.2%.
+        or is True if ``stop`` is set, or ``min_cluster_size`` is under 0.2%.
     max_samples : int, float or None, default=None
         Grow on this many rows (or this share), and prune with up to 100,000 of the
         rest. None is every row, or 100,000 rows of a Dask array.
@@ -254,15 +254,12 @@ class HPPC(ClusterMixin, LazyLabels):
         return lambda cut: bool(rule(cut.profile))
 
     def _mends(self, min_share: float) -> bool:
-        """True unless the user has set a rule, or the pieces could be too many."""
-        has_own_rule = (
-            self.preset == "report"
-            or self.n_clusters is not None
-            or self.prune is not None
-            or self.stop not in _NULL_TESTS
-            or self.null is not None
-        )
-        return not has_own_rule and min_share * MAX_PIECES >= 1
+        """Whether the tree is to be mended, given its least share of the rows."""
+        if self.preset == "report" or self.prune is not None:
+            return False  # The user has said what follows growing.
+        if self.n_clusters is not None or self.stop not in _NULL_TESTS:
+            return False  # Joining and regrowing would overrule their count or rule.
+        return min_share * MAX_PIECES >= 1
 
     def _min_share(self, splitter: Splitter, n_rows: int) -> float:
         """The least share of the rows in a cluster, in a tree that is not mended."""
@@ -326,10 +323,8 @@ class HPPC(ClusterMixin, LazyLabels):
         if held_out is not None:
             tree = prune_by(held_out, tree, grower, stops, self.significance)
         if mends:
-            strict = NullTest(
-                grower.splitter, test.significance / STRICTER, None, test.team
-            )
-            tree = Mender(grower, self._stops(strict, grower.distinct)).mend(tree)
+            strict = self._stops(test.stricter(STRICTER), grower.distinct)
+            tree = Mender(grower, strict).mend(tree)
         is_default = self.preset == "default"
         if is_default and self.stop in _NULL_TESTS and self.min_cluster_size is None:
             warn_if_cramped(grower, tree, stops)

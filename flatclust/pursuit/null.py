@@ -9,7 +9,9 @@ interpolated. The default search has its grid ready made:
 """
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from functools import cache, lru_cache, partial
+from typing import Self
 
 import numpy as np
 
@@ -179,6 +181,12 @@ class NullTest:
             fewest = 2 * max(2, splitter.index.min_rows) + 2
             self.sizes = (fewest, *(n for n in _ROWS_ON_DEMAND if n > fewest))
             self.known = _remembered(splitter) if null is None else {}
+
+    def stricter(self, factor: float) -> Self:
+        """The test at a significance so many times lower. It shares the simulations."""
+        test = copy(self)
+        test.significance /= factor
+        return test
 
     def _logs(self, n: int, d: int) -> Array:
         if (n, d) not in self.known:

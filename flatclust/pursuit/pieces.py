@@ -3,17 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from flatclust._typing import Array
-from flatclust.pursuit.stopping import rims
 
 Pairs = list[tuple[int, int]]
 
-# The distance between two medians is ruled into this many bins, and the histogram is
-# smoothed over a tenth of it: finer would show noise, and coarser fill the valley.
-_BINS, _SMOOTHING = 40, 4
-# Enough steps of EM for a sliver to go home; more let skewed pieces drift.
+# Enough steps of EM for a sliver to go home, and for the pieces of a curve to meet.
 EM_STEPS = 10
 # Keeps the covariance of exactly flat rows invertible.
 _RIDGE = 1e-9
@@ -27,29 +22,6 @@ def fisher(A: Array, B: Array) -> tuple[Array, float]:
     spread = (A - a).T @ (A - a) / len(A) + (B - b).T @ (B - b) / len(B)
     direction = np.linalg.solve(spread + _RIDGE * np.eye(len(a)), b - a)
     return direction, float(direction @ (b - a))
-
-
-def dip(a: Array, b: Array, weight: float = 1.0) -> tuple[float, float]:
-    """The clearest valley between the medians of the values ``a`` and the higher ``b``.
-
-    Returns its floor as a share of its lower rim, and its depth in standard errors.
-    """
-    low, high = np.median(a), np.median(b)
-    if high <= low:
-        return 1.0, 0.0
-    # A margin on either side feeds the smoothing; the far rows pile up at its ends.
-    margin = _BINS // 2
-    places = margin + _BINS * (np.concatenate([a, b]) - low) / (high - low)
-    bins = np.clip(places, 0, 2 * _BINS).astype(int)
-    counts = weight * np.bincount(bins, minlength=2 * _BINS + 1).astype(float)
-    smoothed = gaussian_filter1d(counts, _SMOOTHING)[margin : margin + _BINS]
-    # Scaled so that, like a count, each height is its own variance.
-    height = 2 * np.sqrt(np.pi) * _SMOOTHING * smoothed
-    rim = rims(height)
-    errors = (rim - height) / np.sqrt(rim + height + _RIDGE)
-    clearest = np.argmax(errors)
-    # One row is added to each, so that two empty bins make no valley.
-    return (height[clearest] + 1) / (rim[clearest] + 1), errors[clearest]
 
 
 def trade(Z: Array, piece: Array) -> tuple[Array, Pairs]:

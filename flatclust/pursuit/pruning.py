@@ -5,7 +5,7 @@ from scipy.stats import hypergeom
 from flatclust._typing import Array
 from flatclust.pursuit.growth import Grower, Stops
 from flatclust.pursuit.splitting import along
-from flatclust.pursuit.stopping import CORRIDOR_INDEX, has_valley
+from flatclust.pursuit.stopping import has_valley, is_corridor
 from flatclust.pursuit.tree import Node, Tree
 
 # Held-out rows judge a cut if they number this many, or as many as grew it. Fewer would
@@ -15,9 +15,9 @@ ENOUGH_TO_JUDGE = 200
 
 def prune_shallow(tree: Tree) -> Tree:
     """Drop each cut that has no real valley, unless it leads to an empty corridor."""
-    cuts = [node for node, _ in tree.walk() if node.children]
-    valleys = {node for node in cuts if node.profile and has_valley(node.profile)}
-    corridors = {node for node in valleys if node.score >= CORRIDOR_INDEX}
+    cuts = {n: n.profile for n, _ in tree.walk() if n.children and n.profile}
+    valleys = {node for node, profile in cuts.items() if has_valley(profile)}
+    corridors = {node for node, profile in cuts.items() if is_corridor(profile)}
     kept = valleys | _with_ancestors(tree, corridors)
     return tree.prune(lambda node: node not in kept)
 

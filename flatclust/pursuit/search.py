@@ -34,13 +34,14 @@ _BLOCK = 1000
 _COARSE_DRAWS, _COARSE_KEPT = 1000, 5
 
 # The guided search. A change to it needs a new table: see flatclust.pursuit.tabulate.
-# Random starts find the cuts among many clusters, where all else points to a few.
+# Random starts reach peaks that the other starts all pass by, as in the glass data.
 N_RANDOM = 200
 # FastICA takes some of them to valleys that are too narrow a target to hit by chance.
 N_FAR, FAR_STEPS = 8, 12
 # A start's index is a poor guide to where it will end, so many are refitted.
 N_REFITTED, REFIT_STEPS = 16, 6
 # The climb's long steps cross the index's ripples, and its short ones reach the top.
+# Without any one of the three, it ends lower on real tables.
 CLIMBING_STEPS = (0.4, 0.15, 0.05)
 
 _grid = lru_cache(maxsize=4)(sphere_grid)

@@ -17,7 +17,17 @@ _THINNEST = 1e-5
 # A value this many times the bulk's width beyond it would put the bulk in a few bins.
 WILD_WIDTHS = 10
 # Each round of trimming can uncover outliers that larger ones hid.
-_TRIMMING_ROUNDS = 10
+TRIMMING_ROUNDS = 10
+# A row's squared distance from the centre is about that of its cluster's mean, plus one
+# for each dimension. Each part may exceed that by a factor, since rows scatter.
+MEAN_SLACK, SPREAD_SLACK = 1.2, 2
+# The first part is never less than this, or a small node would lose rows that are only
+# in the tail of their cluster.
+LEAST_REACH = 30
+# A weight under this share of a direction is rounding, and would clutter its rule.
+NO_WEIGHT = 1e-9
+# Only the first columns' axes are starts, so that a search's time stays bounded.
+_MOST_AXES = 2 * MAX_RANK
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +53,7 @@ class Sphered:
     def restore(self, directions: Array) -> Array:
         """``directions`` in the original columns, with no weight that is only noise."""
         weights = unit(directions @ self.basis.T)
-        return unit(np.where(abs(weights) < 1e-9, 0, weights / self.scale))
+        return unit(np.where(abs(weights) < NO_WEIGHT, 0, weights / self.scale))
 
 
 def standardise(X: Array) -> tuple[Array, Array]:
@@ -64,12 +74,12 @@ def sphere(X: Array) -> Sphered:
     # LAPACK's signs are arbitrary, and would steer the search.
     values = np.copysign(values[:rank], left[0, :rank])
     columns = left[:, :rank].T * np.copysign(np.sqrt(len(X)), values)[:, None]
-    axes = right[:rank, : 2 * MAX_RANK].T * values
+    axes = right[:rank, :_MOST_AXES].T * values
     return Sphered(
-        np.ascontiguousarray(columns, np.float32),
-        right[:rank].T / values,
-        scale,
-        unit(axes[abs(axes).max(axis=1) > _THINNEST]),
+        columns=np.ascontiguousarray(columns, np.float32),
+        basis=right[:rank].T / values,
+        scale=scale,
+        axes=unit(axes[abs(axes).max(axis=1) > _THINNEST]),
     )
 
 
@@ -94,14 +104,13 @@ def inliers(X: Array, min_share: float) -> Array:
     """
     rows = np.arange(len(X))
     near = tame(X, min_share)
-    for _ in range(_TRIMMING_ROUNDS):
+    for _ in range(TRIMMING_ROUNDS):
         if not near.any() or not np.ptp(X[near], axis=0).any():
             break
         X, rows = X[near], rows[near]
         columns = sphere(X).columns
-        # Squared distances: the cluster's own spread, and its mean with some slack.
-        # A small node keeps at least what a normal cloud can reach.
-        limit = 2 * len(columns) + max(30, 1.2 / min_share)
+        reach = max(LEAST_REACH, MEAN_SLACK / min_share)
+        limit = reach + SPREAD_SLACK * len(columns)
         near = (columns * columns).sum(axis=0) < limit
         if near.all():
             break

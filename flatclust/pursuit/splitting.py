@@ -59,7 +59,7 @@ class Splitter:
         fewest = 2 * max(min_rows, 1 if self.index.bin_variance else 2)
         if len(X) < fewest or (X[0] == X).all():
             return iter(())
-        if self.min_share:
+        if self.min_share:  # In a small node, a side's least share is a larger one.
             X = X[inliers(X, max(self.min_share, self.index.min_rows / len(X)))]
         varies = (X[0] != X).any(axis=0)
         index = replace(self.index, min_rows=min_rows)

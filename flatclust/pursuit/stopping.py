@@ -19,10 +19,10 @@ Rule = Callable[[Profile], bool]
 # Cutting an even spread in half gives this separation, with no valley at all.
 FLAT_SEPARATION = 6.0
 # A kernel this share of the sides' deviation evens out the bins, and keeps the valley.
-_VALLEY_KERNEL = 0.3
+VALLEY_KERNEL = 0.3
 # A valley's floor lies below this share of its rim. Noise makes shallower dips.
-_VALLEY_FLOOR = 0.5
-# About the index of two equal normals five deviations apart: an empty corridor.
+VALLEY_FLOOR = 0.5
+# About the index of two equal normals five deviations apart: a nearly empty corridor.
 CORRIDOR_INDEX = 10.0
 # A normal kernel is cut off at this many deviations, as SciPy's is.
 _REACH = 4
@@ -112,8 +112,8 @@ def has_valley(profile: Profile) -> bool:
         return False
     bin_width = np.ptp(profile.edges) / len(profile.counts)
     deviation = np.sqrt(profile.variances.mean())
-    smoothed = smooth(profile, _VALLEY_KERNEL * deviation / bin_width)
-    is_deep = smoothed < _VALLEY_FLOOR * rims(smoothed)
+    smoothed = smooth(profile, VALLEY_KERNEL * deviation / bin_width)
+    is_deep = smoothed < VALLEY_FLOOR * rims(smoothed)
     low, high = (_bin(profile, mean) for mean in profile.means)
     return bool(is_deep[low : high + 1].any())
 
@@ -126,6 +126,8 @@ def rims(heights: Array) -> Array:
 
 
 def is_corridor(profile: Profile) -> bool:
-    """Whether a cut runs along a wide and empty valley."""
-    wide = profile.index >= CORRIDOR_INDEX
-    return wide and is_empty_at_threshold(profile) and has_valley(profile)
+    """Whether a cut runs along a valley so wide that it slices no cluster.
+
+    The index alone would not do: a long tail can raise it with no valley at all.
+    """
+    return profile.index >= CORRIDOR_INDEX and has_valley(profile)

@@ -194,6 +194,17 @@ def test_held_out_rows_prune_cuts_that_were_chance():
     assert matched_accuracy(y, fit(rows, max_samples=100, **loose).labels_) == 1
 
 
+def test_a_side_that_held_out_rows_seldom_reach_is_pruned():
+    # The far rows are real, but a sample of forty that holds four overstates them.
+    rows = np.random.default_rng(0).normal(size=(2000, 1))
+    sample = np.random.default_rng(0).choice(2000, 2000, replace=False)[:40]
+    rows[sample[:4]] += 50
+    rows[np.setdiff1d(range(2000), sample)[:6]] += 50
+    options = {"preset": "report", "stop": lambda profile: False, "max_depth": 1}
+    assert fit(rows[sample], **options).n_clusters_ == 2
+    assert fit(rows, max_samples=40, **options).n_clusters_ == 1
+
+
 def test_a_few_held_out_rows_prune_nothing():
     assert matched_accuracy(Y, fit(X, max_samples=295).labels_) == 1
 

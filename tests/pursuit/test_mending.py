@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
-from sklearn.datasets import make_blobs
+from sklearn.datasets import make_blobs, make_moons
 
 from flatclust import HPPC
-from flatclust.datasets import load_diabetes, load_shuttle
+from flatclust.datasets import load_diabetes, load_glass, load_shuttle
 from flatclust.metrics import matched_accuracy
 from flatclust.plotting.tree import plot_tree
-from flatclust.pursuit import pieces
+from flatclust.pursuit import pieces, valleys
+from flatclust.pursuit.mending import without_crumbs
 from flatclust.pursuit.projections import unit
+from flatclust.pursuit.tree import Node, Tree
 
 matplotlib.use("agg")
 
@@ -46,10 +48,10 @@ def test_fishers_direction_by_hand():
 def test_the_dip_of_two_smoothed_normals():
     # The kernel is a tenth of the distance wide.
     bell = norm(scale=np.hypot(1, 0.4)).pdf
-    ratio, errors = pieces.dip(BELL, BELL + 4, 1)
+    ratio, errors = valleys.dip(BELL, BELL + 4, 1)
     assert ratio == pytest.approx(2 * bell(2) / (bell(0) + bell(4)), abs=0.01)
-    assert pieces.dip(BELL, BELL + 4, 1 / 4)[1] == pytest.approx(errors / 2)
-    assert pieces.dip(BELL[:1000], BELL[1000:])[1] < 0.5
+    assert valleys.dip(BELL, BELL + 4, 1 / 4)[1] == pytest.approx(errors / 2)
+    assert valleys.dip(BELL[:1000], BELL[1000:])[1] < 0.5
 
 
 def test_trading_returns_a_sliver_and_finds_the_neighbours():
@@ -125,13 +127,32 @@ def test_mending_keeps_the_limits_on_size_and_depth(seed):
     ],
 )
 def test_a_chosen_rule_is_not_mended(options):
-    model = fit(ATOM, **options)
-    assert [leaf.label for leaf in model.tree_.leaves] == list(range(model.n_clusters_))
+    for X in ATOM, make_moons(600, noise=0.05, random_state=0)[0]:
+        model = fit(X, **options)
+        assert model.n_clusters_ == len(model.tree_.leaves)
 
 
-def test_an_own_null_or_a_tiny_least_size_is_not_mended():
-    assert HPPC()._mends(0.002) and not HPPC()._mends(0.001)
-    assert not HPPC(null=lambda rng, n, d: rng.random((n, d)))._mends(0.02)
+def test_the_report_is_not_mended_whatever_its_least_size():
+    X, options = load_glass().data, {"preset": "report", "min_cluster_size": 0.02}
+    assert str(fit(X, **options).tree_) == str(fit(X, prune=False, **options).tree_)
+
+
+def test_a_cluster_that_trading_left_too_small_joins_its_sibling():
+    X = np.arange(20.0)[:, None]
+    inner = Node(0, -1, np.ones(1), 12.5, left=Node(0, 1), right=Node(0, 2))
+    tree = Tree(Node(0, -1, np.ones(1), 9.5, left=Node(0, 0), right=inner), ["x"])
+    assert_array_equal(without_crumbs(tree, X, 3).predict(X), tree.predict(X))
+    assert_array_equal(without_crumbs(tree, X, 4).predict(X), np.repeat([0, 2], 10))
+
+
+def test_a_least_size_that_allows_too_many_pieces_is_not_mended():
+    model = fit(ATOM, min_cluster_size=1)
+    assert model.n_clusters_ == len(model.tree_.leaves) > 2
+
+
+def test_an_own_null_is_mended():
+    model = fit(ATOM[:400], null=lambda rng, n, d: rng.normal(size=(n, d)))
+    assert model.n_clusters_ == 2 < len(model.tree_.leaves)
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,10 @@ def test_the_effect_size_needs_a_valley_of_half_the_peak():
     assert not stopping.has_valley(DEFAULT.index.profile(np.linspace(0, 1, 5000)))
 
 
+def test_only_far_clouds_leave_the_thresholds_bin_empty():
+    assert [stopping.is_empty_at_threshold(pair(d)) for d in (4, 12)] == [False, True]
+
+
 @pytest.mark.parametrize(("n", "d"), [(32, 3), (96, 2)])
 def test_the_table_is_what_its_script_makes(n, d):
     again = np.array(tabulate.line(n, d, Threads()).split(","), float)
