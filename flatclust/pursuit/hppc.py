@@ -102,8 +102,8 @@ class HPPC(ClusterMixin, LazyLabels):
         ``null(rng, n_rows, n_columns)`` draws rows that should not be cut. None is
         one normal cloud.
     prune : bool or None
-        True undoes cuts that have no real valley, unless they lead to one with an
-        empty corridor. None is False in the report. By default it mends the tree,
+        True undoes cuts that have no real valley, unless they lead to one with a
+        wide corridor. None is False in the report. By default it mends the tree,
         or is True if ``stop`` is set, or ``min_cluster_size`` is under 0.2%.
     max_samples : int, float or None, default=None
         Grow on this many rows (or this share), and prune with up to 100,000 of the

@@ -54,7 +54,7 @@ class Mender:
     def _stands(self, node: Node, n_columns: int) -> bool:
         """Whether mending could not better a cut.
 
-        An empty corridor slices no cluster. And a sparse node has too few rows to fit
+        A corridor slices no cluster. And a sparse node has too few rows to fit
         pieces to, so there a valley is believed if it passed by a wide margin.
         """
         assert node.normal is not None and node.profile is not None

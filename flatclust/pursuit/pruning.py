@@ -14,7 +14,7 @@ ENOUGH_TO_JUDGE = 200
 
 
 def prune_shallow(tree: Tree) -> Tree:
-    """Drop each cut that has no real valley, unless it leads to an empty corridor."""
+    """Drop each cut that has no real valley, unless it leads to a corridor."""
     cuts = {n: n.profile for n, _ in tree.walk() if n.children and n.profile}
     valleys = {node for node, profile in cuts.items() if has_valley(profile)}
     corridors = {node for node, profile in cuts.items() if is_corridor(profile)}
