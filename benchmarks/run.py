@@ -66,6 +66,7 @@ def performance_tables() -> dict[str, str]:
         "columns": table(shapes.many_columns()),
         "others": table(shapes.other_estimators()),
         "clusters": table(shapes.many_clusters()),
+        "lines": table(shapes.many_lines()),
         "auto": table(auto.choosing_k()),
         "open3d": table(patches.against_open3d()),
         "scans": table(patches.growth()),

@@ -56,16 +56,18 @@ def many_columns() -> Iterator[Row]:
 
 def other_estimators() -> Iterator[Row]:
     model: Any
-    for model, n, d in [
-        (FlatCompressor(8, random_state=0), 5000, 784),
-        (ProjectionPursuitKMeans(8, random_state=0), 5000, 784),
-        (ORCLUS(5, random_state=0), 4000, 200),
+    for title, model, n, d in [
+        ("FlatCompressor(8)", FlatCompressor(8), 5000, 784),
+        ("ProjectionPursuitKMeans(8)", ProjectionPursuitKMeans(8), 5000, 784),
+        ("ORCLUS(5, subspace_dim=195)", ORCLUS(5, subspace_dim=195), 4000, 200),
+        ("ORCLUS(5)", ORCLUS(5), 4000, 200),
     ]:
+        model.set_params(random_state=0)
         k = model.get_params()["n_clusters"]
         X, _ = make_flats(k, d, 5, n_per_cluster=n // k, noise=0.05, random_state=0)
         ours = best_time(partial(model.fit, X), 1)[0]
         yield {
-            "estimator": f"`{type(model).__name__}({k})`",
+            "estimator": f"`{title}`",
             "rows × columns": f"{n:,} × {d}",
             "time": ms(ours),
             "time over the peer's": times(ours / ten_starts(X, k)),
@@ -87,3 +89,19 @@ def many_clusters() -> Iterator[Row]:
                 "time over the peer's": times(ours / theirs),
                 "cost over the peer's": f"{model.inertia_ / peer.inertia_:.3f}",
             }
+
+
+def many_lines() -> Iterator[Row]:
+    def seconds(k: int, blobs: int) -> float:
+        X, _ = make_blobs(5000, 10, centers=blobs, random_state=0)
+        return best_time(partial(KFlats(k, random_state=0).fit, X), 2)[0]
+
+    few = seconds(50, 50)
+    for k, blobs in [(50, 50), (200, 200), (200, 50)]:
+        own = few if k == 50 else seconds(k, blobs)
+        yield {
+            "lines": str(k),
+            "round clusters": str(blobs),
+            "`KFlats`": ms(own),
+            "time over the first row's": times(own / few),
+        }

@@ -10,7 +10,9 @@ from flatclust.starts.merging import ward
 from flatclust.starts.sample import Sample
 
 SURPLUS = 3  # Centres placed for each one wanted.
-GROWTH = 3  # A batch adds one centre for this many placed, so costs are never far off.
+# A batch adds one centre for this many placed. A larger one would spend itself on the
+# farthest cluster, where clusters lie at very different distances.
+GROWTH = 8
 EMPTY_SHARE = 1e-12  # Of the lightest row: the weight of a centre that won no row.
 TINY = 1e-300  # Keeps the logarithm of a cost of zero finite.
 

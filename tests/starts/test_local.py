@@ -1,5 +1,7 @@
 """The local start."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from flatclust import KFlats
 from flatclust.datasets import make_flats
 from flatclust.flats.geometry import Shape
 from flatclust.flats.rows import LocalRows
-from flatclust.starts.local import neighbourhood_flat
+from flatclust.starts import local
 from flatclust.starts.sample import SAMPLE_ROWS, Sample
 
 
@@ -47,9 +49,20 @@ def test_a_few_rows_do_not_pass_noise_off_as_a_flat():
     rng = np.random.default_rng(0)
     X = np.c_[rng.uniform(-1, 1, (200, 4)), rng.normal(0, 0.3, 200)]
     sample, shape = Sample(X, np.ones(200)), Shape.plane(5)
-    flats = [neighbourhood_flat(sample, row, shape, 200) for row in range(200)]
+    flats = [local.neighbourhood_flat(sample, row, shape, 200) for row in range(200)]
     askew = np.mean([abs(flat.frames[0, 0, -1]) < 0.9 for flat in flats])
     assert askew < 0.3
+
+
+def test_a_line_that_fits_one_cluster_beats_one_between_two(monkeypatch):
+    # Summed squares would be 25 for the line between, and 40 for the lower one.
+    X = np.c_[np.arange(100.0), np.arange(100) >= 60]
+    shape, level = Shape.flat(2, 1), np.eye(2)[None]
+    lines = cycle(shape.flats(np.array([[0, h]]), level) for h in (0.5, 0.0))
+    monkeypatch.setattr(local, "neighbourhood_flat", lambda *_: next(lines))
+    search = local.Search(Sample(X, np.ones(100)), shape, 1, np.random.default_rng(0))
+    search.place()
+    assert search.flats.centers[0, 1] == 0
 
 
 def test_the_sample_is_bounded_and_follows_the_weights():

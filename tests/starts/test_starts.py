@@ -1,4 +1,4 @@
-"""The graph start, the starts for many points, and the choice among them."""
+"""The graph start, the start for points, and the choice among them."""
 
 from itertools import combinations
 
@@ -15,7 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from flatclust import ORCLUS, KFlats, KMeans, KPlanes, datasets
 from flatclust.flats.rows import LocalRows
 from flatclust.metrics import matched_accuracy
-from flatclust.starts import choice, spectral
+from flatclust.starts import choice, graph, spectral
 from flatclust.starts.merging import merge_by_likelihood, ward
 
 
@@ -44,11 +44,21 @@ def test_the_graph_finds_flats_whose_neighbours_mislead(d):
     assert auto.inertia_ == by_graph.inertia_ < local.inertia_
 
 
+def test_few_links_keep_small_clusters_apart():
+    X, y = lit(n=8)
+    assert matched_accuracy(y, fit(X).labels_) > 0.9
+
+
+def test_whitening_stops_once_only_noise_is_left_to_gain():
+    # The fourth ridge whitens the signal, and smaller ones would repeat its graph.
+    assert len(graph._ridges(np.r_[1, np.full(30, 1e-3)])) == 4
+
+
 @pytest.mark.parametrize(
     ("load", "dim", "least"),
     [
         (load_digits, 6, 0.87),
-        (datasets.load_pen_digits, 3, 0.80),
+        (datasets.load_pen_digits, 3, 0.84),
         (datasets.load_optical_digits, 6, 0.94),
         (datasets.load_multiple_features, 8, 0.94),
     ],
@@ -150,6 +160,16 @@ def test_pieces_of_one_flat_are_joined():
     )
 
 
+def test_a_scrap_that_fits_exactly_is_joined_before_two_flats_are():
+    X, y = datasets.make_flats(3, 10, 2, n_per_cluster=12, noise=0.05, random_state=0)
+    scraps = y.copy()
+    for j in range(3):
+        scraps[np.flatnonzero(y == j)[:3]] = 3 + j
+    assert_array_equal(
+        merge_by_likelihood(LocalRows(X, None, 6, True), scraps, 2, 3), y
+    )
+
+
 def test_ward_merges_the_cheapest_pair_each_time():
     rng = np.random.default_rng(0)
     means, weights = rng.normal(size=(30, 3)), rng.uniform(1, 9, 30)
@@ -187,6 +207,15 @@ def test_one_start_gives_every_round_cluster_a_centre(sizes, d, box):
         X, y = make_blobs(sizes, d, center_box=(-box, box), random_state=seed)
         planted = KMeans(len(sizes), init=y).fit(X).inertia_
         assert KMeans(len(sizes), random_state=seed).fit(X).inertia_ < 1.05 * planted
+
+
+@pytest.mark.parametrize(("k", "ratio"), [(8, 10.0), (20, 2.0)])
+def test_round_clusters_at_very_different_distances(k, ratio):
+    y = np.arange(60 * k) % k
+    X = np.random.default_rng(0).normal(size=(len(y), 2))
+    X[:, 0] += 20 * ratio**y
+    for seed in range(12):
+        assert matched_accuracy(y, KMeans(k, random_state=seed).fit_predict(X)) == 1
 
 
 def test_many_points_are_all_found_and_cost_no_more_than_scikit_learns():
