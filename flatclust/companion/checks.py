@@ -12,6 +12,8 @@ from flatclust.companion.prose import complain
 
 ROUNDING = 1e-9
 ACCURACY_MARGIN = 0.02
+# However much the runs scatter, a wider margin would pass almost any accuracy.
+WIDEST_MARGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,7 @@ def mean_accuracy(
 ) -> Check:
     """A mean accuracy is within 0.02, or two standard errors of the difference.
 
+    The margin never passes 0.1, so that scattered runs cannot agree with everything.
     The published mean is over ``published_runs`` runs. Where the source gives no
     standard deviation, that of our ``runs`` stands in for it. Our runs are fractions.
     A number printed as a percentage keeps its sign, and so its spread is one too.
@@ -129,7 +132,7 @@ def mean_accuracy(
     if their_sd > 1:
         raise ValueError(f'{label!r}: write a spread in percent as "{published_sd}%".')
     error = np.sqrt(sd**2 / ours.size + their_sd**2 / published_runs)
-    margin = max(ACCURACY_MARGIN, 2 * error)
+    margin = np.clip(2 * error, ACCURACY_MARGIN, WIDEST_MARGIN)
     agrees = abs(ours.mean() - mean) <= margin
     if percent:
         found = f"{ours.mean():.2%} (sd {sd:.1%}, margin {margin:.1%})"

@@ -59,8 +59,12 @@ def judge(monkeypatch):
             mean_accuracy("", "0.521", [0.5, 0.5]),
         ),
         (
-            mean_accuracy("", "0.6", [0.4, 0.6] * 25),
-            mean_accuracy("", "0.6", [0.4, 0.6] * 25, published_runs=50),
+            mean_accuracy("", "0.58", [0.4, 0.6] * 25),
+            mean_accuracy("", "0.58", [0.4, 0.6] * 25, published_runs=50),
+        ),
+        (
+            mean_accuracy("", "0.599", [0.1, 0.9] * 5),
+            mean_accuracy("", "0.601", [0.1, 0.9] * 5),
         ),
         (single_run("", "97", np.arange(101)), single_run("", "99", np.arange(101))),
         (holds("", [True, True]), holds("", [True, False])),
