@@ -27,7 +27,7 @@ GAIN = 2e-3
 WARM_UP = 20  # Further steps allowed before the budget is first met.
 HALVINGS = 40  # Of the range of prices. That leaves a 10¹²th of it.
 MARGIN = 1e-6  # Of the budget, kept back: the engine's costs are good to seven digits.
-OPENING = 0.25  # Of the spread: a budget for which flats keep only their longest axes.
+TOP_OPENING = 0.25  # Of the spread: flats then keep only their longest directions.
 # In budgets. The price at most halves in a step, and must fall during the warm-up.
 HIGHEST_OPENING = 1e5
 # A step looks at this many directions for each that is kept, and a few more, so that
@@ -219,16 +219,19 @@ def _starts(
 ) -> Iterator[tuple[Spectra, float]]:
     """The clusters from which to steer, each with its opening budget.
 
-    The given ones open at a high price: at a low one, a few stray rows make each flat
-    so large that it never sheds them. Graded rows suit data of uneven detail, and
+    The given ones open at two high prices: at a low one, a few stray rows make each
+    flat so large that it never sheds them. Graded rows suit data of uneven detail, and
     would only mix up clusters that are clearly apart.
     """
     clusters = _decomposed(rows, given.labels)
     errors = map_rows(given.book.errors, rows.X, rows.team)
     if rows.k == 1 or not Standings.of(errors).are_clear():
         yield _decomposed(rows, graded(rows, budget)), budget
-    opening = OPENING * clusters.moments.spread.sum()
-    yield clusters, np.clip(opening, budget, HIGHEST_OPENING * budget)
+    spread = clusters.moments.spread.sum()
+    midway, near_the_top = np.sqrt(budget * spread), TOP_OPENING * spread
+    openings = np.clip([midway, near_the_top], budget, HIGHEST_OPENING * budget)
+    for opening in np.unique(openings):
+        yield clusters, opening
 
 
 def _run(steps: Iterator[Solution | None], best: Solution, most: int) -> Solution:

@@ -15,7 +15,7 @@ from flatclust import FlatCompressor, OmegaKMeans
 from flatclust.compression import pricing
 from flatclust.compression.codebook import choose
 from flatclust.compression.pricing import highest_price
-from flatclust.datasets import make_flats
+from flatclust.datasets import load_astronaut, make_flats
 from flatclust.metrics import matched_accuracy
 
 METHODS = ["eigenvalues", "joint"]
@@ -111,6 +111,13 @@ def test_stray_rows_do_not_inflate_every_flat(seed):
         fit(data, 0.03 * total_error(data), "eigenvalues", 4).n_coefficients_
         > 2 * planted
     )
+
+
+def test_a_middling_opening_price_saves_on_the_photograph():
+    # From the highest price alone, or from graded rows, it takes 11,800 numbers.
+    photo = load_astronaut().reshape(64, 8, 64, 8, 3)
+    data = photo.swapaxes(1, 2).reshape(-1, 192).astype(float)
+    assert fit(data, 16.65 * np.sqrt(data.size), k=5).n_parameters_ < 11_600
 
 
 def test_clusters_that_are_clearly_apart_are_not_graded(monkeypatch):
