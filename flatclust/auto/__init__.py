@@ -8,8 +8,8 @@ The rows
     narrows many columns.
 The model
     ``densities`` has the pieces and the outliers' box, and ``sharing`` their evidence.
-    ``problem`` fits them to given labels, and ``model`` is the result. ``kernels`` is
-    compiled.
+    ``problem`` takes given labels to a ``fit``, and ``model`` is the final result.
+    ``kernels`` is compiled.
 The search
     ``search`` takes turns at ``growing`` and ``merging``.
 From pieces to clusters

@@ -22,6 +22,7 @@ def candidates(
     else:  # Principal components have no units of their own.
         scale = np.ones(problem.X.shape[1])
         describer = replace(describer, least_variance=problem.rounding.min())
+    # The scores are for standard units. A density in the rows' own is divided by scale.
     change_of_units = problem.weights @ ~np.isnan(problem.X) @ np.log(scale)
     chosen = found.fits[found.pieces]
 
@@ -34,7 +35,7 @@ def candidates(
 
     rows = {}
     for k, fit in sorted(found.fits.items()):
-        X = problem.filled(fit) * scale
+        X = fit.filled * scale
         moments = Moments.of(X, fit.labels + 1, k + 1, problem.weights)
         dims = (len(flat.frame) for flat in describer.flats(moments[1:]))
         rows[k] = {
@@ -51,6 +52,5 @@ def _chosen(pieces: int, n_clusters: int, limits: Limits) -> str:
     text = f"chosen, as n_clusters={limits.count} asks" if limits.count else "chosen"
     if pieces == n_clusters:
         return text
-    return (
-        f"{text}: its {pieces} pieces make {n_clusters} cluster{'s' * (n_clusters > 1)}"
-    )
+    clusters = "1 cluster" if n_clusters == 1 else f"{n_clusters} clusters"
+    return f"{text}: its {pieces} pieces make {clusters}"

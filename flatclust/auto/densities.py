@@ -4,7 +4,7 @@ A *cost* is minus a log density. Rows may hold NaN, and then cost what their obs
 columns do.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -21,6 +21,7 @@ CACHED_VALUES = 2**16  # Pieces are costed in batches whose products stay in the
 FALL = 20
 # The degrees of freedom that are tried for the pieces' tails. With ∞ they are normal.
 TAILS = (np.inf, 16, 8, 4)
+FEWEST_OUTLIERS = 0.5  # In rows. With a share of none, no row could ever become one.
 
 
 @dataclass(frozen=True)
@@ -63,17 +64,18 @@ class Distances:
         """The costs under Student's t of ``tails`` degrees of freedom; ∞ is normal."""
         if tails == np.inf:
             return self.peaks + self.squares / 2
+        # The normal's constant gives way to Student's, for each number of columns.
         half = np.arange(self.columns.max() + 1) / 2
-        shift = (
-            gammaln(tails / 2) - gammaln(tails / 2 + half) + half * np.log(tails / 2)
-        )
+        shifts = gammaln(tails / 2) - gammaln(tails / 2 + half)
+        shifts += half * np.log(tails / 2)
         costs = np.log1p(self.squares / tails)
         costs *= (tails + self.columns) / 2
-        return costs + (self.peaks + shift[self.columns])
+        return costs + (self.peaks + shifts[self.columns])
 
     def pairs(self, labels: Array, rows: Array) -> "Distances":
         """Those of some rows, each to the piece that its label names."""
-        some = rows if len(self.columns) > 1 else 0 * rows
+        # Where there are no gaps, all rows share one entry of peaks and of columns.
+        some = rows if len(self.columns) > 1 else np.zeros_like(rows)
         squares = self.squares[labels, rows]
         return Distances(squares, self.peaks[labels, some], self.columns[some])
 
@@ -81,14 +83,7 @@ class Distances:
         """The tails under which these pairs cost least, if heavy ones have a price."""
 
         def cost(tails: float) -> float:
-            # Heavier tails go with a narrower core: two steps of EM find its scale.
-            scaled = self
-            for _ in range(2):
-                pulls = weights * scaled.pulls(tails)
-                scale = pulls @ self.squares / (pulls @ self.columns) or 1.0
-                scaled = replace(self, squares=self.squares / scale)
-            each = scaled.costs(tails) + self.columns / 2 * np.log(scale)
-            return each @ weights + price * (tails < np.inf)
+            return self.costs(tails) @ weights + price * (tails < np.inf)
 
         return min(TAILS, key=cost)
 
@@ -125,6 +120,14 @@ class Normals:
         d = self.centres.shape[1]
         return d * LOG_2PI / 2 - np.linalg.slogdet(self.roots)[1] - np.log(self.shares)
 
+    def evened(self, count: int) -> Self:
+        """The same normals, with one variance in their ``count`` thinnest ways."""
+        _, inverse_deviations, axes = np.linalg.svd(self.roots)  # The thinnest first.
+        variances = inverse_deviations**-2
+        variances[:, :count] = variances[:, :count].mean(axis=1, keepdims=True)
+        roots = axes / np.sqrt(variances)[..., None]
+        return type(self)(self.shares, self.centres, roots)
+
     def distances(self, X: Array) -> "Distances":
         """How far every row lies from every centre, over its observed columns."""
         gaps, peaks = np.isnan(X), self.peaks[:, None]
@@ -132,16 +135,20 @@ class Normals:
             return Distances(self._squares(X), peaks, np.array([X.shape[1]]))
         rows = np.flatnonzero(gaps.any(axis=1))
         squares, peaks = self._squares(X), peaks.repeat(len(X), axis=1)
-        broken, first = X[rows], np.zeros(len(rows))
+        broken, labels = X[rows], np.zeros_like(rows)
         for j in range(len(self)):
+            # A row is as far from a piece as its completion by that piece is.
             piece = self[j : j + 1]
-            filled = piece.complete(broken, first, first)
+            filled = piece.complete(broken, labels)
             squares[j, rows] = piece._squares(filled.rows)[0]
             peaks[j, rows] -= filled.room
         return Distances(squares, peaks, X.shape[1] - gaps.sum(axis=1))
 
-    def complete(self, X: Array, labels: Array, weights: Array) -> Completion:
+    def complete(
+        self, X: Array, labels: Array, weights: Array | None = None
+    ) -> Completion:
         """Fill in the gaps of each row from the normal that its label names."""
+        weights = np.ones(len(X)) if weights is None else weights
         precisions = self.roots.mT @ self.roots
         filled = Completion(X.copy(), np.empty(len(X)), np.zeros_like(precisions))
         centres = np.ascontiguousarray(self.centres)
@@ -150,6 +157,7 @@ class Normals:
         return filled
 
     def _squares(self, X: Array) -> Array:
+        """The squared length of ``roots[j] @ (x - centres[j])``, of shape (k, n)."""
         (n, d), k = X.shape, len(self)
         # With a row of ones, one product both centres and whitens.
         columns = np.ones((d + 1, n))
@@ -176,8 +184,14 @@ class Box:
         low, high = np.nanmin(X, axis=0), np.nanmax(X, axis=0)
         return cls((low + high) / 2, (high - low) / 2 + np.sqrt(3 * rounding))
 
+    @property
+    def variances(self) -> Array:
+        """Those of rows that fill the box evenly."""
+        return self.reach**2 / 3
+
     def costs(self, X: Array) -> Array:
         """Minus the log density of each row."""
-        widths = np.log(2 * self.reach * FALL / (FALL - 1))
-        out = np.maximum(abs(X - self.middle) / self.reach, 1)
-        return np.nansum(widths + FALL * np.log(out), axis=1)
+        share_inside = (FALL - 1) / FALL
+        inside = np.log(2 * self.reach / share_inside)
+        beyond = np.maximum(abs(X - self.middle) / self.reach, 1)
+        return np.nansum(inside + FALL * np.log(beyond), axis=1)

@@ -12,10 +12,15 @@ import numpy as np
 
 from flatclust._typing import Array
 from flatclust.auto.sample import Evidence
-from flatclust.auto.sharing import RESOLVED
+from flatclust.auto.sharing import RESOLVED, parameter_price
 from flatclust.flats.moments import Moments
 
-MOST_DIRECTIONS = 64  # Beyond ``min_dim``.
+MOST_DIRECTIONS = 64  # Beyond ``min_dim``. It bounds the time spent on eigenvectors.
+
+
+def rows_needed(dim: int) -> int:
+    """Twice the rows that fix a flat with one to spare. Fewer look flat by chance."""
+    return 2 * (dim + 2)
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Describer:
     def of(cls, sample: Evidence, min_dim: int, max_dim: int) -> Self:
         """For rows in their own units, where no flat is thinner than a step."""
         least = sample.rounding * sample.units.scale[sample.units.used] ** 2
-        price = np.log(max(sample.weights.sum(), 2)) / 2
+        price = parameter_price(sample.weights.sum())
         return cls(min_dim, max_dim, least.min(), price)
 
     def flats(self, moments: Moments) -> list[Flat]:
@@ -51,28 +56,37 @@ class Describer:
         found = []
         for j, rows in enumerate(moments.weights):
             variances = self._variances(values[j, :count], moments.spread[j], rows, d)
-            falls = np.append(0, variances[:-1] / variances[1:])
-            q, low = len(variances) - 1, min(self.min_dim, len(variances) - 1)
-            dim = low + int(falls[low:].argmax())
-            across = (variances[dim:q].sum() + (d - q) * variances[q]) / (d - dim)
-            found.append(Flat(vectors[j, :dim], variances[0] ** 0.5, across**0.5))
+            found.append(self._flat(variances, vectors[j]))
         return found
 
+    def _flat(self, variances: Array, axes: Array) -> Flat:
+        """The flat of the axes that come before the steepest fall in variance."""
+        q, d = len(variances) - 1, axes.shape[1]
+        falls = np.append(0, variances[:-1] / variances[1:])
+        lowest = min(self.min_dim, q)
+        dim = lowest + int(falls[lowest:].argmax())
+        left_out = variances[dim:q].sum() + (d - q) * variances[q]
+        return Flat(axes[:dim], variances[0] ** 0.5, (left_out / (d - dim)) ** 0.5)
+
     def _variances(self, values: Array, spread: float, rows: float, d: int) -> Array:
-        """Those along the best number of directions, and last the one across."""
+        """Those along the best number of directions, and last the one across.
+
+        ``values`` are the scatter's leading eigenvalues, and ``spread`` is its trace.
+        Every number q of directions is tried at once.
+        """
         q = np.arange(len(values) + 1)
         least = max(self.least_variance, RESOLVED * spread / rows)
         left = np.maximum(spread - np.append(0, values.cumsum()), 0)
-        across = np.maximum(left / ((d - q) * np.maximum(rows - q - 1, 1)), least)
+        spare_rows = np.maximum(rows - q - 1, 1)
+        across = np.maximum(left / ((d - q) * spare_rows), least)
         along = np.maximum(values / rows, across[1:])
 
         fit_along = np.append(0, np.cumsum(rows * np.log(along) + values / along))
         fit_across = rows * (d - q) * np.log(across) + left / across
         parameters = q * d - q * (q - 1) // 2
         costs = (fit_along + fit_across) / 2 + self.price * parameters
-        # A direction must stand out, and needs about twice the rows that would fix it.
-        unsound = np.append(False, along <= across[1:]) | (2 * q + 4 > rows)
-        low = min(self.min_dim, q[-1])
-        costs[(q < low) | (unsound & (q > low))] = np.inf
-        best = costs.argmin()
+
+        lowest = min(self.min_dim, len(values))
+        allowed = [lowest] + [n for n in q[lowest + 1 :] if rows >= rows_needed(n)]
+        best = allowed[costs[allowed].argmin()]
         return np.append(along[:best], across[best])

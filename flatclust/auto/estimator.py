@@ -26,9 +26,8 @@ from flatclust.flats.mixture import StoredModel
 from flatclust.flats.moments import moments_for
 from flatclust.flats.rows import map_rows
 
-STOUT = (
-    20  # A cluster that is under this many times as long as thick fills its columns.
-)
+STOUT = 20  # A cluster under this many times as long as thick fills its columns.
+TIE_DIGITS = 6  # Sizes that agree to so many decimals tie, whatever their last bits.
 
 
 class AutoFlats(
@@ -236,11 +235,9 @@ class AutoFlats(
     ) -> Evidence:
         rows, counts = distinct_rows(X, weights, rng)
         if len(rows) >= max(2, limits.min_dim + 1):
-            if (empty := np.isnan(rows).all(axis=0)).any():
-                name = check.column_names(self)[empty.argmax()]
-                raise ValueError(f"Column {name!r} is blank (NaN). Drop it.")
             rigid = limits.min_dim > 0 or limits.max_dim < X.shape[1] - 1
-            sample = evidence(rows, counts, rigid=rigid, flats=limits.min_dim > 0)
+            names, flats = check.column_names(self), limits.min_dim > 0
+            sample = evidence(rows, counts, names, rigid=rigid, flats=flats)
             if np.nan_to_num(sample.X).any():
                 return sample
         raise ValueError(
@@ -256,12 +253,13 @@ class AutoFlats(
         """Of shape (n_clusters + 1, n): a cluster has those of all its pieces."""
         costs = self._model.costs(X)
         odds = np.exp(costs.min(axis=0) - costs)
-        members = np.append(range(self.n_clusters_), -1)[:, None] == self._owners
+        clusters = np.append(range(self.n_clusters_), -1)
+        members = clusters[:, None] == self._owners
         return members @ odds / odds.sum(axis=0)
 
     def _likeliest(self, X: Array) -> Array:
-        alone = len(self._owners) == self.n_clusters_ + 1
-        if alone or isinstance(self._model, StoredModel):
+        one_piece_each = len(self._owners) == self.n_clusters_ + 1
+        if one_piece_each or isinstance(self._model, StoredModel):
             return self._owners[self._model.costs(X).argmin(axis=0)]
         labels = self._probabilities(X).argmax(axis=0).astype(np.int32)
         return np.where(labels == self.n_clusters_, -1, labels)
@@ -272,7 +270,8 @@ class AutoFlats(
         self.n_clusters_ = k = int(owners.max()) + 1
         labels = self._map(self._likeliest, X)
         sizes = np.bincount(labels + 1, weights / weights.mean(), k + 1)[1:]
-        order = np.argsort(-sizes.round(6), kind="stable")[: np.count_nonzero(sizes)]
+        largest_first = np.argsort(-sizes.round(TIE_DIGITS), kind="stable")
+        order = largest_first[: np.count_nonzero(sizes)]
         numbers = np.full(k + 1, -1, np.int32)
         numbers[order] = range(len(order))
         self._owners, self.labels_ = numbers[self._owners], numbers[labels]
@@ -290,11 +289,14 @@ class AutoFlats(
         flats = Describer.of(sample, limits.min_dim, limits.max_dim).flats(moments)
         frames = [flat.frame for flat in flats]
         self.noise_ = np.array([flat.noise for flat in flats])
+
         stout = k == 1 and flats[0].length < STOUT * flats[0].noise
         if stout and used.sum() <= min(limits.max_dim, width - 1):
             # One cluster that fills the varying columns is the flat that they span.
             frames, self.noise_ = [np.eye(used.sum())], np.zeros(1)
         self.dims_ = np.array([len(frame) for frame in frames], dtype=int)
+
+        # The columns that were set aside come back, as constants.
         self.cluster_centers_ = np.tile(sample.units.origin, (k, 1))
         self.cluster_centers_[:, used] = moments.means
         self.components_ = [np.zeros((dim, width)) for dim in self.dims_]

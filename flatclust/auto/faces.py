@@ -4,104 +4,31 @@ A likelihood also rewards what happens *along* a flat, so it cuts a face into sc
 and patches. Here pieces are judged only by what happens across.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from flatclust._typing import Array
-from flatclust.auto.pieces import WIDE, Piece, neighbours, pieces_of, thickness
-from flatclust.auto.problem import Fit, Problem
+from flatclust.auto.fit import Fit
+from flatclust.auto.pieces import WIDE, Piece, neighbours, pieces_of, thickness, union
+from flatclust.auto.problem import STEPS, Problem
 from flatclust.auto.sharing import Pool
 
-TILT = np.sin(np.radians(15))  # Patches of one face agree in direction to within this.
-REACH = 4  # Patches are near if their centres are within this many summed deviations.
+# Patches of one face agree in direction to within this. Without it, a narrow patch
+# would join any plane that it cuts.
+TILT = np.sin(np.radians(15))
 THICKER = 2.5  # Merging may leave a patch this many times as far from its flat.
-TRIALS = 8  # Pieces tried at a time for dissolving.
+# To be kept, a piece must make its rows thinner by the price of ten parameters, and by
+# this much for each row, which is about what any cut gains by chance.
+PARAMETERS, CHANCE = 10, 0.5
+# A row that turns outlier costs as much as one two deviations out. Otherwise a whole
+# face could be dissolved for nothing.
+LOST_ROW = 2
 SLACK = 6  # Squared distances along a face count this many times less.
 SETTLING = 5  # Steps in which the faces trade rows at their edges.
-
-
-def _misfit(problem: Problem, a: Piece, b: Piece, q: int) -> float:
-    """How many times further two patches lie from one flat than from their own."""
-    gap = np.linalg.norm(a.centre - b.centre)
-    reach = REACH * (np.sqrt(a.variances[0]) + np.sqrt(b.variances[0]))
-    if np.linalg.norm(a.axes[:q] @ b.axes[q:].T) > TILT or gap > reach:
-        return np.inf
-    both = Piece(problem, np.concatenate([a.rows, b.rows]))
-    worst = max(both.across(patch.X, q).mean() for patch in (a, b))
-    return float(np.sqrt(worst / thickness([a, b], q)))
-
-
-def _merge(problem: Problem, fit: Fit, q: int) -> Fit | None:
-    """Merge nearby sheets that lie on one flat, the best fitting pair first."""
-    labels, every = fit.labels.copy(), enumerate(pieces_of(problem, fit))
-    pieces = {j: piece for j, piece in every if piece.is_sheet(q)}
-    misfits = {
-        (i, j): _misfit(problem, pieces[i], pieces[j], q)
-        for i, j in combinations(pieces, 2)
-    }
-    while misfits and min(misfits.values()) < THICKER:
-        i, j = min(misfits, key=misfits.__getitem__)
-        labels[labels == j] = i
-        del pieces[i], pieces[j]
-        both = Piece(problem, np.flatnonzero(labels == i))
-        misfits = {pair: v for pair, v in misfits.items() if not {i, j} & {*pair}}
-        for other, piece in pieces.items():
-            misfits[i, other] = _misfit(problem, both, piece, q)
-        pieces[i] = both
-    if (labels == fit.labels).all():
-        return None
-    return problem.settle(problem.start(labels, fit), 1)
-
-
-def _roughness(problem: Problem, fit: Fit, q: int) -> Array:
-    """For each row, the log of its piece's thickness; NaN for an outlier."""
-    own = [thickness([piece], q) for piece in pieces_of(problem, fit)]
-    return np.log([*own, np.nan])[fit.labels] / 2
-
-
-def _dissolve(problem: Problem, fit: Fit, q: int) -> Fit | None:
-    """Hand a piece to the faces beside it, if they grow hardly any thicker."""
-    pieces, options = pieces_of(problem, fit), []
-    faces = np.array([piece.is_sheet(q) for piece in pieces])
-    for piece, near in zip(pieces, neighbours(fit), strict=True):
-        if len(hosts := np.flatnonzero(near & faces)):
-            sheets = [pieces[i] for i in hosts]
-            gaps = np.array([s.across(piece.X, q) / thickness([s], q) for s in sheets])
-            labels = fit.labels.copy()
-            labels[piece.rows] = hosts[gaps.argmin(axis=0)]
-            options.append((np.median(gaps.min(axis=0)), piece.size, labels))
-
-    best, least, before = None, 0.0, _roughness(problem, fit, q)
-    for _, size, labels in sorted(options, key=lambda option: option[0])[:TRIALS]:
-        trial = problem.settle(problem.start(labels, fit), 9)
-        # A row that becomes an outlier costs as much as one two deviations out.
-        rises = np.nan_to_num(_roughness(problem, trial, q) - before, nan=2)
-        rise = (rises * (fit.labels >= 0)) @ problem.weights
-        # The piece pays for ten parameters, and for what any cut gains by chance.
-        rise -= 10 * problem.price + size / 2
-        if rise < least and trial.k:
-            best, least = trial, rise
-    return best
-
-
-def _settle(problem: Problem, fit: Fit, q: int) -> Fit:
-    """A face is evenly covered, so at its edges the distance along it says little."""
-    for _ in range(SETTLING):
-        normals = problem.estimate(problem.pieces(fit), fit.sharing)[0]
-        roots = normals.roots.copy()
-        for j, piece in enumerate(pieces_of(problem, fit)):
-            if piece.is_sheet(q):
-                along = piece.axes[:q].T @ piece.axes[:q]
-                roots[j] -= (1 - SLACK**-0.5) * roots[j] @ along
-        settled = problem.judge(
-            replace(normals, roots=roots), fit.sharing, fit.tails, 0
-        )
-        if not problem.large(settled.labels, settled.k).all():
-            break
-        fit = settled
-    return fit
+TRIALS = 8  # Pieces tried at a time for dissolving. It only bounds the time.
 
 
 def is_scan(problem: Problem, fit: Fit) -> bool:
@@ -124,4 +51,102 @@ def join_faces(problem: Problem, fit: Fit, q: int) -> Fit:
         if not fewer.k:
             break
         fit = fewer
-    return _settle(problem, fit, q)
+    return _trade_edges(problem, fit, q)
+
+
+def _misfit(problem: Problem, a: Piece, b: Piece, q: int) -> float:
+    """How many times further two patches lie from one flat than from their own."""
+    tilt = np.linalg.norm(a.axes[:q] @ b.axes[q:].T)
+    if tilt > TILT:
+        return np.inf
+    both = union(problem, a, b)
+    worst = max(both.across(patch.X, q).mean() for patch in (a, b))
+    return float(np.sqrt(worst / thickness([a, b], q)))
+
+
+def _merge(problem: Problem, fit: Fit, q: int) -> Fit | None:
+    """Merge sheets that lie on one flat, the best fitting pair first; or None."""
+    labels, every = fit.labels.copy(), enumerate(pieces_of(problem, fit))
+    sheets = {j: piece for j, piece in every if piece.is_sheet(q)}
+    misfits = {
+        (i, j): _misfit(problem, sheets[i], sheets[j], q)
+        for i, j in combinations(sheets, 2)
+    }
+    while misfits and min(misfits.values()) < THICKER:
+        kept, gone = min(misfits, key=misfits.__getitem__)
+        labels[labels == gone] = kept
+        both = union(problem, sheets.pop(kept), sheets.pop(gone))
+        misfits = {
+            (i, j): misfit
+            for (i, j), misfit in misfits.items()
+            if i in sheets and j in sheets
+        }
+        for other, sheet in sheets.items():
+            misfits[kept, other] = _misfit(problem, both, sheet, q)
+        sheets[kept] = both
+    if (labels == fit.labels).all():
+        return None
+    return problem.settle(problem.start(labels, fit), 1)
+
+
+@dataclass(frozen=True)
+class Handover:
+    """The labels without one piece, its weight, and how far its typical row goes."""
+
+    labels: Array
+    size: float
+    distance: float
+
+
+def _handovers(problem: Problem, fit: Fit, q: int) -> Iterator[Handover]:
+    """For each piece, give each of its rows to the nearest of the faces beside it."""
+    pieces = pieces_of(problem, fit)
+    are_faces = np.array([piece.is_sheet(q) for piece in pieces])
+    for piece, near in zip(pieces, neighbours(fit), strict=True):
+        hosts = np.flatnonzero(near & are_faces)
+        if not len(hosts):
+            continue
+        faces = [pieces[j] for j in hosts]
+        # Squared distances, each in units of its face's own.
+        gaps = np.array([f.across(piece.X, q) / thickness([f], q) for f in faces])
+        labels = fit.labels.copy()
+        labels[piece.rows] = hosts[gaps.argmin(axis=0)]
+        yield Handover(labels, piece.size, float(np.median(gaps.min(axis=0))))
+
+
+def _roughness(problem: Problem, fit: Fit, q: int) -> Array:
+    """For each row, the log of its piece's thickness; NaN for an outlier."""
+    own = [thickness([piece], q) for piece in pieces_of(problem, fit)]
+    return np.log([*own, np.nan])[fit.labels] / 2
+
+
+def _dissolve(problem: Problem, fit: Fit, q: int) -> Fit | None:
+    """Hand a piece to the faces beside it, if they grow hardly any thicker; or None."""
+    before, inside = _roughness(problem, fit, q), fit.labels >= 0
+    handovers = sorted(_handovers(problem, fit, q), key=lambda each: each.distance)
+    best, most = None, 0.0
+    for handover in handovers[:TRIALS]:
+        trial = problem.settle(problem.start(handover.labels, fit), STEPS)
+        rises = np.nan_to_num(_roughness(problem, trial, q) - before, nan=LOST_ROW)
+        saved = PARAMETERS * problem.price + CHANCE * handover.size
+        gain = saved - rises[inside] @ problem.weights[inside]
+        if gain > most and trial.k:
+            best, most = trial, gain
+    return best
+
+
+def _trade_edges(problem: Problem, fit: Fit, q: int) -> Fit:
+    """A face is evenly covered, so at its edges the distance along it says little."""
+    for _ in range(SETTLING):
+        normals, _ = problem.estimate(problem.pieces(fit), fit.sharing)
+        roots = normals.roots.copy()
+        for j, piece in enumerate(pieces_of(problem, fit)):
+            if piece.is_sheet(q):
+                onto_face = piece.axes[:q].T @ piece.axes[:q]
+                roots[j] -= (1 - SLACK**-0.5) * roots[j] @ onto_face
+        widened = replace(normals, roots=roots)
+        traded = problem.judge(widened, fit.sharing, fit.tails, price=0)
+        if not problem.sound(traded):
+            break
+        fit = traded
+    return fit

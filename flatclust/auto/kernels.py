@@ -8,6 +8,9 @@ from flatclust._parallel import inner, kernel
 from flatclust._typing import Array
 
 NEWTON_STEPS = 30  # A bound that is hardly ever met: five or six steps are usual.
+LONGEST_STEP = 3.0  # In log size. Far from its root, Newton's method would overshoot.
+CLOSE = 1e-3  # A step this short ends it: the evidence is flat near its best size.
+TINY = 1e-300  # Stands in for zero as a divisor.
 
 
 @inner()
@@ -17,14 +20,14 @@ def _best_size(values: Array, rows: float, strength: float, size: float) -> floa
     With ν the strength, it solves  mean of νs / (νs + value) = ν / (ν + rows).
     """
     for _ in range(NEWTON_STEPS):
-        excess, slope = -len(values) * strength / (strength + rows), 1e-300
+        excess, slope = -len(values) * strength / (strength + rows), TINY
         for value in values:
             part = strength * size / (strength * size + value)
             excess += part
             slope += part * (1 - part)
-        step = min(max(excess / slope, -3.0), 3.0)
+        step = min(max(excess / slope, -LONGEST_STEP), LONGEST_STEP)
         size *= math.exp(-step)
-        if abs(step) < 1e-3:
+        if abs(step) < CLOSE:
             break
     return size
 
@@ -47,6 +50,7 @@ def shape_costs(
     k, d = values.shape
     for j in range(k):
         size = values[j].mean() / rows[j] if own_size else 1.0
+        # From the strongest down, each best size is a good guess at the next.
         for g in range(len(strengths) - 1, -1, -1):
             before, after = strengths[g], strengths[g] + rows[j]
             if own_size:
@@ -63,7 +67,7 @@ def _sweep(table: Array, m: int) -> float:
     """Invert the leading m × m block in place, and return its log determinant."""
     log_determinant = 0.0
     for p in range(m):
-        pivot = max(table[p, p], 1e-300)
+        pivot = max(table[p, p], TINY)
         log_determinant += math.log(pivot)
         table[p, p] = 1.0
         for b in range(m):
@@ -96,11 +100,13 @@ def fill_gaps(
     n, d = X.shape
     gaps, pull, covariance = np.empty(d, np.intp), np.empty(d), np.empty((d, d))
     for t in range(n):
+        # List the row's m gaps, and put the centre in them for now.
         j, m = labels[t], 0
         for c in range(d):
             if math.isnan(X[t, c]):
                 X[t, c], gaps[m] = centres[j, c], c
                 m += 1
+        # Gather Λ_go (x_o − centre_o) and Λ_gg, which the sweep then inverts.
         for a in range(m):
             pull[a] = 0.0
             for c in range(d):

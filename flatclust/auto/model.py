@@ -6,11 +6,14 @@ from typing import Self
 import numpy as np
 
 from flatclust._typing import Array
-from flatclust.auto.densities import LOG_2PI, Box, Normals
-from flatclust.auto.problem import Fit
+from flatclust.auto.densities import FEWEST_OUTLIERS, LOG_2PI, Box, Normals
+from flatclust.auto.fit import Fit
+from flatclust.auto.kernels import TINY
 from flatclust.auto.projection import Projection
-from flatclust.auto.sample import USUAL, Evidence, Units
+from flatclust.auto.sample import Evidence, Units
 from flatclust.starts.sample import SAMPLE_ROWS
+
+CLEAR = 1  # The least cost by which a piece beats the box, where there are no outliers.
 
 
 @dataclass(frozen=True)
@@ -43,29 +46,31 @@ class Model:
         cls, fit: Fit, sample: Evidence, projection: Projection | None, n_rows: int
     ) -> tuple[Self, Array]:
         """The model of ``n_rows`` from a fit to their sample, and the pieces kept."""
-        X, weights = sample.X, sample.weights
-        box = Box.around(X, sample.rounding)
+        box = Box.around(sample.X, sample.rounding)
         model = cls(sample.units, fit.normals, fit.tails, box, 0.0)
         kept = np.ones(fit.k, bool)
         if projection is not None:
             model, kept = model._widened(fit, sample, projection)
 
         inside = np.append(kept, False)[fit.labels]
-        stray = np.log(weights.sum() / max(weights @ ~inside, 0.5))
-        leads = (model._piece_costs(X).min(axis=0) - box.costs(X))[inside]
-        if inside.all():
-            # Outliers are then so rare that no row of the sample, and hardly any of
-            # the rest, is one.
-            stray = max(stray, leads.max() + 1) + np.log(max(n_rows / SAMPLE_ROWS, 1))
-        else:
-            # In many columns the box is close to any wide piece, and must not take it.
-            stray = max(stray, np.quantile(leads, USUAL))
-
+        stray = model._stray(sample, inside, n_rows)
         normals = model.normals[kept]
         shares = normals.shares / normals.shares.sum() * -np.expm1(-stray)
         normals = replace(normals, shares=shares)
         across = None if model.across is None else model.across[kept]
         return replace(model, normals=normals, across=across, stray=stray), kept
+
+    def _stray(self, sample: Evidence, inside: Array, n_rows: int) -> float:
+        """Minus the log of the outliers' share, given the rows ``inside`` pieces."""
+        outliers = max(sample.weights @ ~inside, FEWEST_OUTLIERS)
+        stray = np.log(sample.weights.sum() / outliers)
+        if not inside.all():
+            return float(stray)
+        # The search found no outliers. They are then so rare that no row of the sample
+        # is one, and hardly any of the rows that it stands for.
+        leads = self._piece_costs(sample.X).min(axis=0) - self.box.costs(sample.X)
+        stands_for = max(n_rows / SAMPLE_ROWS, 1)
+        return float(max(stray, leads.max() + CLEAR) + np.log(stands_for))
 
     def _widened(
         self, fit: Fit, sample: Evidence, projection: Projection
@@ -81,24 +86,26 @@ class Model:
 
         along, squares, ways = projection.split(X)
         # A row bends the axes towards itself. Without it, it would lie further out.
-        leverage = (along**2 / ((along**2).sum(axis=0) + 1e-300)).sum(axis=1)
+        leverage = (along**2 / ((along**2).sum(axis=0) + TINY)).sum(axis=1)
         fair = squares / np.maximum(1 - leverage, 1 / len(X)) ** 2
         across = sums(fair) / np.maximum(sums(ways), 1) + sample.rounding.mean()
         model = replace(self, projection=projection, across=across)
 
+        # What each row costs in its own piece, at that fair distance.
         costs = model._piece_costs(X)[labels, np.arange(len(X))]
         costs += (fair - squares) / across[labels] / 2
         costs += np.log(fit.normals.shares[labels])  # The box would have that share.
         kept = sums(costs) < sums(self.box.costs(X))
-        return model, kept | ~kept.any()
+        return model, kept if kept.any() else np.ones(fit.k, bool)
 
     def _piece_costs(self, Z: Array) -> Array:
         if self.projection is None or self.across is None:
             return self.normals.distances(Z).costs(self.tails)
         along, squares, ways = self.projection.split(Z)
         across = self.across[:, None]
-        costs = self.normals.distances(along).costs(self.tails)
-        return costs + (squares / across + ways * (LOG_2PI + np.log(across))) / 2
+        costs_along = self.normals.distances(along).costs(self.tails)
+        costs_across = (squares / across + ways * (LOG_2PI + np.log(across))) / 2
+        return costs_along + costs_across
 
     def standard_costs(self, Z: Array) -> Array:
         """As :meth:`costs`, for rows in standard units."""
@@ -124,7 +131,7 @@ class Model:
         Z = self.units.standard(X[rows])
         if self.projection is None:
             nearest = self._piece_costs(Z).argmin(axis=0)
-            Z = self.normals.complete(Z, nearest, np.zeros(len(Z))).rows
+            Z = self.normals.complete(Z, nearest).rows
         else:
             Z = self.projection.fill(Z)
         filled = X.copy()

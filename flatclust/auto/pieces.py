@@ -3,12 +3,12 @@
 import numpy as np
 
 from flatclust._typing import Array
-from flatclust.auto.problem import Fit, Problem
+from flatclust.auto.fit import Fit
+from flatclust.auto.problem import Problem
 from flatclust.auto.sharing import RESOLVED
 from flatclust.flats.moments import Moments
 
-# In variances: a sheet is 3 times as wide as it is thick, and 5 times as long.
-WIDE, LONG = 3**2, 5**2
+WIDE = 3**2  # In variances: a sheet is at least 3 times as wide as it is thick.
 
 
 class Piece:
@@ -20,9 +20,8 @@ class Piece:
     def __init__(self, problem: Problem, rows: Array, X: Array | None = None) -> None:
         self.rows, self.weights = rows, problem.weights[rows]
         self.X = problem.X[rows] if X is None else X
-        self.moments = Moments.of(self.X, 0 * rows, 1, self.weights)
+        self.moments = Moments.of(self.X, np.zeros_like(rows), 1, self.weights)
         self.size, self.centre = self.moments.weights[0], self.moments.means[0]
-        self.rounding = problem.rounding
         self.covariance = problem.prior.scatter(self.moments)[0] / self.size
         self.covariance += RESOLVED * self.covariance.trace() * np.eye(len(self.centre))
         values, vectors = np.linalg.eigh(self.covariance)
@@ -36,17 +35,20 @@ class Piece:
 
     def is_sheet(self, q: int) -> bool:
         """Whether the rows are thin across the flat of their first q axes."""
-        if q >= len(self.variances):
-            return False
-        length, width, thickness = self.variances[[0, q - 1, q]]
-        return bool(thickness < min(width / WIDE, length / LONG))
+        return bool(WIDE * self.variances[q] < self.variances[q - 1])
 
     def across(self, X: Array, q: int) -> Array:
         """The squared distance of rows to the flat of the first q axes."""
         return np.sum(((X - self.centre) @ self.axes[q:].T) ** 2, axis=1)
 
 
+def union(problem: Problem, a: Piece, b: Piece) -> Piece:
+    """The piece of the rows of both."""
+    return Piece(problem, np.concatenate([a.rows, b.rows]))
+
+
 def pieces_of(problem: Problem, fit: Fit) -> list[Piece]:
+    """The rows of each piece of a fit."""
     return [Piece(problem, np.flatnonzero(fit.labels == j)) for j in range(fit.k)]
 
 

@@ -6,62 +6,23 @@ from functools import cached_property
 import numpy as np
 
 from flatclust._typing import Array
-from flatclust.auto.densities import Box, Distances, Normals
+from flatclust.auto.densities import FEWEST_OUTLIERS, Box, Distances, Normals
+from flatclust.auto.fit import Fit
 from flatclust.auto.sharing import Pool, Prior, Sharing, best_sharing, whitener
 from flatclust.flats.moments import Moments
 
-SETTLED = 0.1  # A step that gains less log evidence than this ends a fit.
-FILLING_STEPS = 10  # Of EM for the one normal that first fills the gaps.
-RECONSIDER = 4  # Sharing and tails change slowly, so are chosen once in so many steps.
-HOPE = (
-    5  # A fit is given up when this many steps like its last would not reach the bar.
-)
-MANY = 0.1  # Outliers beyond this share of the rows are suspect.
+MANY = 0.1  # Outliers beyond this share of the rows are suspect,
+GREAT_MANY = 0.2  # and beyond this share they must fill their box.
 # Rows fill a column if they have this share of an even spread's variance. A normal
 # sample, in its own range, has about a third.
 FILLED = 0.5
+
+# Budgets, which only bound the time.
+STEPS = 15  # The most that a fit takes to settle.
+SETTLED = 0.1  # A step that gains less log evidence than this ends a fit.
+HOPE = 5  # A fit is given up if so many steps like its last would not reach the bar.
+RECONSIDER = 4  # Sharing and tails change slowly, so are chosen once in so many steps.
 FAINT = 1e-3  # In EM, a row adds nothing to a piece for which it has less probability.
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A mixture, and what it makes of the sample.
-
-    Attributes
-    ----------
-    normals : Normals
-    sharing : Sharing
-    tails : float
-        The degrees of freedom of the pieces' tails; ∞ if they are normal.
-    distances : Distances
-    table : ndarray of shape (k + 1, n)
-        The cost of each row to each piece, and last as an outlier.
-    labels, costs : ndarray of shape (n,)
-        Each row's cheapest piece, or −1 for an outlier, and that cost.
-    score : float
-        Minus the log evidence of the rows and their labels together.
-    """
-
-    normals: Normals
-    sharing: Sharing
-    tails: float
-    distances: Distances
-    table: Array
-    labels: Array
-    costs: Array
-    score: float
-
-    @property
-    def k(self) -> int:
-        return len(self.normals)
-
-    @cached_property
-    def runners_up(self) -> tuple[Array, Array]:
-        """Each row's second choice, or −1 for the outliers, and what it would cost."""
-        others = self.table.copy()
-        others[self.labels, np.arange(len(self.labels))] = np.inf
-        choices = others.argmin(axis=0)
-        return np.where(choices == self.k, -1, choices), others.min(axis=0)
 
 
 @dataclass(frozen=True)
@@ -96,18 +57,21 @@ class Problem:
         return bool(np.isnan(self.X).any())
 
     @cached_property
+    def box(self) -> Box:
+        return Box.around(self.X, self.rounding)
+
+    @cached_property
     def box_costs(self) -> Array:
-        return Box.around(self.X, self.rounding).costs(self.X)
+        return self.box.costs(self.X)
 
     @cached_property
     def prior(self) -> Prior:
-        n, d = self.X.shape
-        rows, labels = np.arange(n), np.zeros(n, int)
-        whole = Normals(np.ones(1), np.zeros((1, d)), np.eye(d)[None])
-        for _ in range(FILLING_STEPS if self.has_gaps else 1):
-            moments = self.moments(rows, labels, whole)
-            covariance = moments.scatter[0] / self.total + np.diag(self.rounding)
-            whole = Normals(np.ones(1), moments.means, whitener(covariance)[None])
+        """It rests on one normal for all the rows, with gaps filled from a standard."""
+        d = self.X.shape[1]
+        standard = Normals(np.ones(1), np.zeros((1, d)), np.eye(d)[None])
+        moments = self._all_rows(standard)
+        covariance = moments.scatter[0] / self.total + np.diag(self.rounding)
+        whole = Normals(np.ones(1), moments.means, whitener(covariance)[None])
         return Prior(whole, self.rounding, self.total)
 
     @property
@@ -139,6 +103,10 @@ class Problem:
         moments = Moments.of(filled.rows, labels, k, pulled)
         return replace(moments, scatter=moments.scatter + filled.doubts)
 
+    def _all_rows(self, normal: Normals) -> Moments:
+        rows = np.arange(len(self.X))
+        return self.moments(rows, np.zeros_like(rows), normal)
+
     def pieces(self, fit: Fit, *, soft: bool = False) -> Moments:
         """The moments of a fit's pieces. If ``soft``, rows are shared out as in EM."""
         if soft:
@@ -154,14 +122,6 @@ class Problem:
         pulls = fit.distances.pairs(labels, rows).pulls(fit.tails)
         return self.moments(rows, labels, fit.normals, parts, pulls)
 
-    def filled(self, fit: Fit) -> Array:
-        """The rows, with the gaps of each filled in from its likeliest piece."""
-        if not self.has_gaps:
-            return self.X
-        normals = fit.normals if fit.k else self.prior.whole
-        nearest = fit.table[: len(normals)].argmin(axis=0)
-        return normals.complete(self.X, nearest, self.weights).rows
-
     def distances(self, normals: Normals) -> Distances:
         """The distance of every row to every piece, averaged over what rounds to it."""
         found = normals.distances(self.X)
@@ -171,16 +131,9 @@ class Problem:
     def estimate(self, moments: Moments, sharing: Sharing) -> tuple[Normals, Array]:
         """The normal of each piece, within ``max_dim``, and its price."""
         normals, prices = sharing.estimate(moments)
-        if self.max_dim < self.X.shape[1] - 1:
-            _, inverse, axes = np.linalg.svd(normals.roots)
-            variances, across = inverse**-2, slice(self.X.shape[1] - self.max_dim)
-            variances[:, across] = variances[:, across].mean(axis=1, keepdims=True)
-            normals = replace(normals, roots=axes / np.sqrt(variances)[..., None])
+        if (across := self.X.shape[1] - self.max_dim) > 1:
+            normals = normals.evened(across)
         return normals, prices
-
-    def stray(self, share: float) -> Array:
-        """The cost of each row as an outlier, when outliers have this share."""
-        return self.box_costs - np.log(max(share, 0.5 / self.total))
 
     def judge(
         self,
@@ -190,60 +143,74 @@ class Problem:
         price: float,
         box: bool = True,
     ) -> Fit:
-        """Label the rows by these pieces. Outliers have the share that is left."""
+        """Label the rows by these pieces, which have this price, and by the box.
+
+        Heavy tails and the outliers' share are each one more parameter to pay for.
+        """
         distances = self.distances(normals)
-        price += self.price * (tails < np.inf)
-        table = np.vstack(
-            [distances.costs(tails), self.stray(1 - normals.shares.sum())]
-        )
-        costs = table[:-1].min(axis=0, initial=np.inf)
-        if box and np.maximum(costs - table[-1], 0) @ self.weights > self.price:
-            costs, price = np.minimum(costs, table[-1]), price + self.price
-        else:  # The outliers do not earn the price of their share.
-            table[-1] = np.inf
+        to_pieces = distances.costs(tails)
+        if tails < np.inf:
+            price += self.price
+
+        share_left = max(1 - normals.shares.sum(), FEWEST_OUTLIERS / self.total)
+        as_outliers = self.box_costs - np.log(share_left)
+        costs = to_pieces.min(axis=0, initial=np.inf)
+        saved_by_box = np.maximum(costs - as_outliers, 0) @ self.weights
+        if box and saved_by_box > self.price:
+            costs, price = np.minimum(costs, as_outliers), price + self.price
+        else:
+            as_outliers[:] = np.inf
+
+        table = np.vstack([to_pieces, as_outliers])
         labels = (table == costs).argmax(axis=0)
         labels[labels == len(normals)] = -1
+        score = costs @ self.weights + price
         return Fit(
-            normals,
-            sharing,
-            tails,
-            distances,
-            table,
-            labels,
-            costs,
-            costs @ self.weights + price,
+            self.X, normals, sharing, tails, distances, table, labels, costs, score
         )
 
-    def update(self, moments: Moments, sharing: Sharing, tails: float) -> Fit:
+    def update(
+        self, moments: Moments, sharing: Sharing, tails: float, box: bool = True
+    ) -> Fit:
         """The fit from the pieces' moments, with their pooled shape made anew."""
+        if not len(moments.weights):
+            return self.nothing()
         sharing = sharing.renewed(moments)
         normals, prices = self.estimate(moments, sharing)
         price = prices.sum() + sharing.pool_price(moments)
-        return self.judge(normals, sharing, tails, price)
+        return self.judge(normals, sharing, tails, price, box)
 
     def nothing(self) -> Fit:
         """The fit in which every row is an outlier."""
         pool = Pool(self.prior, self.prior.whole.roots[0])
-        sharing = Sharing(pool, float(self.X.shape[1]), True)
+        sharing = Sharing(pool, strength=float(self.X.shape[1]), own_size=True)
         return self.judge(self.prior.whole[:0], sharing, np.inf, 0)
 
     def single(self) -> Fit:
         """The fit of one normal piece to all the rows, with no outliers."""
-        rows = np.arange(len(self.X))
-        moments = self.moments(rows, 0 * rows, self.prior.whole)
+        moments = self._all_rows(self.prior.whole)
         sharing = best_sharing(self.prior, moments)
-        normals, prices = self.estimate(moments, sharing)
-        price = prices.sum() + sharing.pool_price(moments)
-        return self.judge(normals, sharing, np.inf, price, box=False)
+        return self.update(moments, sharing, np.inf, box=False)
 
     def large(self, labels: Array, k: int) -> Array:
-        """Which of k pieces have rows enough, both by count and by weight."""
-        counts = np.bincount(labels + 1, minlength=k + 1)[1:]
-        weights = np.bincount(labels + 1, self.weights, k + 1)[1:]
-        return np.minimum(counts, 2 * weights) >= self.smallest
+        """Which of k pieces have rows enough. Every refit drops the others."""
+        return np.bincount(labels + 1, minlength=k + 1)[1:] >= self.smallest
+
+    def sound(self, fit: Fit) -> bool:
+        """Whether every piece of a fit has kept rows enough."""
+        return bool(self.large(fit.labels, fit.k).all())
+
+    def start(self, labels: Array, parent: Fit) -> Fit:
+        """A first fit to new labels. Its gaps, sharing and tails are the parent's."""
+        k = labels.max() + 1
+        moments = Moments.of(parent.filled, labels + 1, k + 1, self.weights)[1:]
+        return self.update(moments[self.large(labels, k)], parent.sharing, parent.tails)
 
     def step(self, fit: Fit, *, soft: bool = False, reconsider: bool = False) -> Fit:
-        """Refit the pieces that are large enough, and label the rows again."""
+        """Refit the pieces, and label the rows again.
+
+        With ``reconsider``, the tails and the degree of sharing are chosen anew.
+        """
         if not (large := self.large(fit.labels, fit.k)).any():
             return self.nothing()
         if reconsider:
@@ -254,26 +221,20 @@ class Problem:
         sharing = best_sharing(self.prior, moments) if reconsider else fit.sharing
         return self.update(moments, sharing, fit.tails)
 
-    def start(self, labels: Array, parent: Fit) -> Fit:
-        """A first fit to new labels. Its gaps, sharing and tails are the parent's."""
-        k = labels.max() + 1
-        if not (large := self.large(labels, k)).any():
-            return self.nothing()
-        moments = Moments.of(self.filled(parent), labels + 1, k + 1, self.weights)[1:]
-        return self.update(moments[large], parent.sharing, parent.tails)
-
     def settle(self, fit: Fit, steps: int, bar: float = np.inf) -> Fit:
         """Take steps while the score falls, and has some hope of getting below ``bar``.
 
-        Every piece of the result is large enough.
+        The result is sound.
         """
         for step in range(steps):
             after = self.step(fit, reconsider=step % RECONSIDER == 0)
+            # A step that drops a piece must be taken, whatever its score.
             gain = fit.score - after.score if after.k == fit.k else np.inf
-            fit = after if gain > 0 else fit
+            if gain > 0:
+                fit = after
             if gain < SETTLED or fit.score - HOPE * gain > bar:
                 break
-        while not self.large(fit.labels, fit.k).all():
+        while not self.sound(fit):
             fit = self.step(fit)
         return fit
 
@@ -285,7 +246,7 @@ class Problem:
         """
         for _ in range(steps):
             after = self.step(fit, soft=True)
-            if after.k < fit.k or not self.large(after.labels, after.k).all():
+            if after.k < fit.k or not self.sound(after):
                 break
             fit = after
         return fit
@@ -299,10 +260,10 @@ class Problem:
         """
         outliers = fit.labels < 0
         share = self.weights @ outliers / self.total
-        alone = self.box_costs @ self.weights + self.price
-        if share > MANY and fit.score > alone:
+        box_alone = self.box_costs @ self.weights + self.price
+        if share > MANY and fit.score > box_alone:
             return True
-        if share <= 2 * MANY:
+        if share <= GREAT_MANY:
             return False
-        even = Box.around(self.X, self.rounding).reach ** 2 / 3
-        return bool((self.filled(fit)[outliers].var(axis=0) < FILLED * even).any())
+        variances = fit.filled[outliers].var(axis=0)
+        return bool((variances < FILLED * self.box.variances).any())

@@ -9,8 +9,10 @@ from sklearn.utils.extmath import randomized_svd
 
 from flatclust._typing import Array
 
-FILLING_STEPS = 5  # Of EM, where there are gaps.
+FILLING_STEPS = 5  # Of EM. With means in the gaps, the axes would miss thin flats.
 BATCH = 1024  # Rows whose normal equations are held at once.
+POWER_STEPS = 2  # Of the randomised SVD. The axes need only span the leading ones.
+LEAST_LEFT = 1e-9  # The share of the scatter taken to lie across exactly flat rows.
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,11 @@ class Projection:
             mean = filled.mean(axis=0)
             centred = filled - mean
             _, lengths, axes = randomized_svd(
-                centred, width, n_iter=2, random_state=seed
+                centred, width, n_iter=POWER_STEPS, random_state=seed
             )
             total = np.vdot(centred, centred)
-            across = max(total - lengths @ lengths, 1e-9 * total) / (len(mean) - width)
+            left = max(total - lengths @ lengths, LEAST_LEFT * total)
+            across = left / (len(mean) - width)
             projection = cls(mean, axes, across / np.maximum(lengths**2, across))
             filled = projection.fill(X)
         return projection

@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flatclust._typing import Array
+from flatclust.auto.dimensions import rows_needed
 from flatclust.auto.faces import is_scan, join_faces
+from flatclust.auto.fit import Fit
 from flatclust.auto.joining import clusters_of
 from flatclust.auto.model import Model
-from flatclust.auto.problem import MANY, Fit, Problem
+from flatclust.auto.problem import MANY, Problem
 from flatclust.auto.projection import Projection
 from flatclust.auto.sample import Evidence, spacing
 from flatclust.auto.search import Search
 from flatclust.auto.skew import skewed_columns
 
-SMALLEST = 5  # Fewer rows than this make no piece.
+SMALLEST = 5  # Fewer rows than this make no piece: they lie close by chance.
 WIDEST = 32  # The most columns that a search handles, beyond ``min_dim``.
 ROWS_PER_COLUMN = 4  # With fewer, some direction always parts the rows.
 # Real tables hold nearly exact relations, such as sums, whose errors are far from
@@ -23,6 +25,7 @@ ROWS_PER_COLUMN = 4  # With fewer, some direction always parts the rows.
 # spacing of the rows: this share of its square is added to their variance.
 GRAIN = 0.05
 EM_STEPS = 10  # They take whole labels most of the way to the mixture's own optimum.
+WIDEST_CLOUD = 256  # Skew is not looked for in more columns, since that takes time d³.
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,8 @@ def pose(
         X, rounding = projection.split(X)[0], projection.axes**2 @ rounding
     if not limits.min_dim:
         rounding = rounding + GRAIN * spacing(X) ** 2 / X.shape[1]
-    # A piece needs about twice the rows that fix its flat, unless the count forbids.
-    smallest = max(SMALLEST, 2 * limits.min_dim + 4)
+    smallest = max(SMALLEST, rows_needed(limits.min_dim))
+    # But there must be room for the clusters that were asked for, twice over.
     smallest = max(1, min(smallest, n // (2 * (limits.count or 1))))
     return Problem(X, sample.weights, rounding, smallest, limits.max_dim), projection
 
@@ -81,13 +84,14 @@ def _join(problem: Problem, fit: Fit, min_dim: int) -> tuple[Fit, Array]:
     """A polished fit with one piece for each face, and the cluster of each piece."""
     if fit.k == 1:
         return problem.soften(fit, EM_STEPS), np.zeros(1, int)
-    whole = replace(problem, X=problem.filled(fit))
-    if faces := min_dim > 0 or is_scan(problem, fit):
-        fit = join_faces(whole, fit, min_dim or 2)
-    owners = np.arange(fit.k) if min_dim else clusters_of(whole, fit, faces=faces)
-    if not faces:
-        fit = problem.soften(fit, EM_STEPS)
-    return fit, owners
+    whole = replace(problem, X=fit.filled)
+    if min_dim:
+        fit = join_faces(whole, fit, min_dim)
+        return fit, np.arange(fit.k)
+    if is_scan(problem, fit):  # EM would undo what the faces trade at their edges.
+        fit = join_faces(whole, fit, 2)
+        return fit, clusters_of(whole, fit, faces=True)
+    return problem.soften(fit, EM_STEPS), clusters_of(whole, fit, faces=False)
 
 
 def _skewed(
@@ -95,14 +99,16 @@ def _skewed(
 ) -> Array:
     """The columns whose skew would explain the sample better than this fit does."""
     (n, d), projection = sample.X.shape, model.projection
-    if d > min(n / ROWS_PER_COLUMN, 8 * WIDEST):  # One cloud would need too much.
+    if d > min(n / ROWS_PER_COLUMN, WIDEST_CLOUD):
         return np.zeros(d, bool)
     if projection is None:
-        X, rounding, score = problem.filled(fit), problem.rounding, fit.score
+        X, rounding, score = fit.filled, problem.rounding, fit.score
     else:
+        # The fit must also pay for the axes, and for the rows' distances from them.
         X, rounding = projection.fill(sample.X), sample.rounding
         score = fit.score + projection.n_parameters * problem.price
         score += (model.standard_costs(X).min(axis=0) - fit.costs) @ sample.weights
+    # The cloud may see no finer detail than the fit did.
     X = X + np.sqrt(12 * rounding) * (rng.random(X.shape) - 0.5)
     return skewed_columns(X, sample.weights, score)
 
@@ -117,6 +123,8 @@ def select(
     """The model of ``sample``, which stands for ``n_rows`` rows."""
     problem, projection = pose(sample, limits, rng)
     search = Search(problem, rng, lambda fit: report(fit.k, fit.score))
+    # Even a fixed count starts with a free search, since a cluster may need several
+    # pieces. Only if they join into another number is each cluster made one piece.
     chosen = search.run(range(1, limits.most + 1))
     fit, owners = _join(problem, chosen, limits.min_dim)
     if limits.count not in (None, owners.max() + 1):
@@ -126,6 +134,8 @@ def select(
     model, kept = Model.of(fit, sample, projection, n_rows)
     owners = np.unique(owners[kept], return_inverse=True)[1]
     skewed = np.zeros(sample.X.shape[1], bool)
-    if owners.any() or np.average(fit.labels < 0, weights=sample.weights) > MANY:
+    # A skewed cloud shows as several clusters, or as one with many outliers.
+    outliers = np.average(fit.labels < 0, weights=sample.weights)
+    if owners.any() or outliers > MANY:
         skewed = _skewed(sample, problem, chosen, model, rng)
     return Selection(model, owners, problem, search.fits, chosen.k, skewed)

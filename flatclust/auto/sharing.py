@@ -23,7 +23,13 @@ from flatclust.flats.moments import Moments
 
 # The strengths ν that are tried, in rows per column. Below 1 there is no such prior.
 STRENGTHS = np.array([1, 2, 4, 8, 16, 64, 1024.0])
+FEW_STRENGTHS = STRENGTHS[::3]  # The least, the middle and the most: enough to compare.
 RESOLVED = 1e-13  # Rounding hides a variance below this share of the largest.
+
+
+def parameter_price(rows: float) -> float:
+    """The cost of one more number, such as a share or a size (Schwarz, 1978)."""
+    return float(np.log(max(rows, 2))) / 2
 
 
 def whitener(covariance: Array) -> Array:
@@ -52,8 +58,7 @@ class Prior:
 
     @cached_property
     def price(self) -> float:
-        """The cost of one more number, such as a share or a size (Schwarz, 1978)."""
-        return float(np.log(max(self.total, 2))) / 2
+        return parameter_price(self.total)
 
     def scatter(self, moments: Moments) -> Array:
         """The clusters' scatter, with what rounding has hidden."""
@@ -65,11 +70,12 @@ class Prior:
         n, d = moments.weights, moments.means.shape[1]
         white = (moments.means - self.whole.centres) @ self.whole.roots[0].T
         centre = self.whole.peaks + (white**2).sum(axis=1) / 2 + d / 2 * np.log(n)
-        return centre + self.price - n * np.log(n / self.total)
+        labels = -n * np.log(n / self.total)
+        return centre + self.price + labels
 
 
 def _freedom(moments: Moments) -> Array:
-    """The rows of each cluster, less the one that its mean uses up."""
+    """The rows of each cluster, less the one that its mean uses up; never none."""
     return np.maximum(moments.weights - 1, moments.weights / 2)
 
 
@@ -86,8 +92,11 @@ class Pool:
         scatter, rows = prior.scatter(moments), _freedom(moments)
         white = whitener(scatter.sum(axis=0) / rows.sum())
         if own_size:
-            sizes = np.einsum("kab,ab->k", scatter, white.T @ white) / rows / len(white)
-            white = whitener(np.einsum("kab,k->ab", scatter, 1 / sizes) / rows.sum())
+            # A size is a cluster's mean variance, where the first estimate is round.
+            traces = np.einsum("kab,ab->k", scatter, white.T @ white)
+            sizes = traces / rows / len(white)
+            resized = np.einsum("kab,k->ab", scatter, 1 / sizes)
+            white = whitener(resized / rows.sum())
         return cls(prior, white)
 
     @cached_property
@@ -116,7 +125,7 @@ class Pool:
     def alone(self, moments: Moments) -> Array:
         """The cost of each cluster, with the size and strength that suit it best."""
         values = _resolved(np.linalg.eigvalsh(self.relative(moments)))
-        strengths = len(self.white) * STRENGTHS[::3]
+        strengths = len(self.white) * FEW_STRENGTHS
         return self.costs(moments, values, strengths, True)[0].min(axis=0)
 
 
@@ -152,12 +161,15 @@ class Sharing:
         values, vectors = np.linalg.eigh(self.pool.relative(moments))
         values, strengths = _resolved(values), np.array([self.strength])
         (costs,), (sizes,) = self.pool.costs(moments, values, strengths, self.own_size)
-        rows = self.strength + _freedom(moments)
-        variances = (self.strength * sizes[:, None] + values) / rows[:, None]
+        # The formula at the top of this file, along each cluster's own axes.
+        borrowed = self.strength * sizes[:, None]
+        variances = (borrowed + values) / (self.strength + _freedom(moments))[:, None]
         roots = vectors.mT @ self.pool.white / np.sqrt(variances)[..., None]
         normals = Normals(moments.weights / self.pool.prior.total, moments.means, roots)
-        own = moments.weights * normals.peaks + (values / variances).sum(axis=1) / 2
-        return normals, costs - own
+
+        squares = (values / variances).sum(axis=1)
+        row_costs = moments.weights * normals.peaks + squares / 2
+        return normals, costs - row_costs
 
     def pool_price(self, moments: Moments) -> float:
         """The price of the pooled shape, which grows with the rows that inform it."""
@@ -165,19 +177,32 @@ class Sharing:
 
 
 def _pool_prices(moments: Moments, strengths: Array) -> Array:
+    """For each strength: ½ log of the informing rows, for each entry of the shape.
+
+    A cluster informs it with fewer rows than it has, and fewer than it borrows.
+    """
     rows, d = _freedom(moments), moments.means.shape[1]
-    informed = (1 / (1 / rows + 1 / strengths[:, None])).sum(axis=1)
-    return d * (d + 1) / 4 * np.log(informed)
+    informing = (1 / (1 / rows + 1 / strengths[:, None])).sum(axis=1)
+    entries = d * (d + 1) / 2
+    return entries * np.log(informing) / 2
 
 
 def best_sharing(prior: Prior, moments: Moments) -> Sharing:
     """The sharing for which these clusters have most evidence."""
-    d, options = moments.means.shape[1], []
-    for own_size, pooled in (False, True), (True, True), (True, False):
+    d = moments.means.shape[1]
+    strengths = d * STRENGTHS
+
+    def best_of_kind(*, own_size: bool, pooled: bool) -> tuple[float, Sharing]:
         pool = Pool.of(prior, moments, own_size) if pooled else Pool(prior, np.eye(d))
         values = _resolved(np.linalg.eigvalsh(pool.relative(moments)))
-        costs = pool.costs(moments, values, d * STRENGTHS, own_size)[0].sum(axis=1)
-        costs += pooled * _pool_prices(moments, d * STRENGTHS)
-        sharing = Sharing(pool, d * STRENGTHS[costs.argmin()], own_size, pooled)
-        options.append((costs.min(), sharing))
-    return min(options, key=lambda option: option[0])[1]
+        costs = pool.costs(moments, values, strengths, own_size)[0].sum(axis=1)
+        if pooled:
+            costs += _pool_prices(moments, strengths)
+        return costs.min(), Sharing(pool, strengths[costs.argmin()], own_size, pooled)
+
+    kinds = [
+        best_of_kind(own_size=False, pooled=True),
+        best_of_kind(own_size=True, pooled=True),
+        best_of_kind(own_size=True, pooled=False),
+    ]
+    return min(kinds, key=lambda kind: kind[0])[1]

@@ -62,6 +62,23 @@ def test_no_row_need_be_whole():
     assert adjusted_rand_score(y, fit(X).labels_) > 0.99
 
 
+@pytest.mark.parametrize("weight", [0, 1e-9])
+def test_a_column_that_only_weightless_rows_fill(weight):
+    X = np.c_[np.random.default_rng(0).integers(9, size=(300, 2)), np.full(300, np.nan)]
+    X[:2, 2] = 1, 2
+    weights = np.where(np.arange(300) < 2, weight, 1)
+    with pytest.raises(ValueError, match="Column 'x2' is blank"):
+        AutoFlats(random_state=0).fit(X, sample_weight=weights)
+
+
+def test_a_column_that_only_wild_rows_fill():
+    X = np.c_[np.random.default_rng(0).normal(size=(99, 2)), np.full(99, np.nan)]
+    X[:2] = [[1e30, 0, 1], [1e30, 1, 2]]
+    assert fit(X).n_clusters_ == 1
+    with pytest.raises(ValueError, match="Column 'x2' is blank"):
+        fit(X, min_dim=1)
+
+
 def test_what_is_still_refused():
     frame = pd.DataFrame({"a": np.arange(20.0), "b": np.nan})
     with pytest.raises(ValueError, match="Column 'b' is blank"):
