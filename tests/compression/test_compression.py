@@ -115,7 +115,7 @@ def test_stray_rows_do_not_inflate_every_flat(seed):
 
 def test_a_middling_opening_price_saves_on_the_photograph():
     # From the highest price alone, or from graded rows, it takes 11,800 numbers.
-    photo = load_astronaut().reshape(64, 8, 64, 8, 3)
+    photo = load_astronaut().data.reshape(64, 8, 64, 8, 3)
     data = photo.swapaxes(1, 2).reshape(-1, 192).astype(float)
     assert fit(data, 16.65 * np.sqrt(data.size), k=5).n_parameters_ < 11_600
 
