@@ -16,6 +16,9 @@ GREAT_MANY = 0.2  # and beyond this share they must fill their box.
 # Rows fill a column if they have this share of an even spread's variance. A normal
 # sample, in its own range, has about a third.
 FILLED = 0.5
+# Steps of EM for the normal that first fills the gaps. Until it has learnt how the
+# columns go together, its guesses blur the thin directions in which clusters differ.
+FILLING_STEPS = 10
 
 # Budgets, which only bound the time.
 STEPS = 15  # The most that a fit takes to settle.
@@ -66,12 +69,13 @@ class Problem:
 
     @cached_property
     def prior(self) -> Prior:
-        """It rests on one normal for all the rows, with gaps filled from a standard."""
+        """It rests on one normal for all the rows, fitted by EM if they have gaps."""
         d = self.X.shape[1]
-        standard = Normals(np.ones(1), np.zeros((1, d)), np.eye(d)[None])
-        moments = self._all_rows(standard)
-        covariance = moments.scatter[0] / self.total + np.diag(self.rounding)
-        whole = Normals(np.ones(1), moments.means, whitener(covariance)[None])
+        whole = Normals(np.ones(1), np.zeros((1, d)), np.eye(d)[None])
+        for _ in range(FILLING_STEPS if self.has_gaps else 1):
+            moments = self._all_rows(whole)
+            covariance = moments.scatter[0] / self.total + np.diag(self.rounding)
+            whole = Normals(np.ones(1), moments.means, whitener(covariance)[None])
         return Prior(whole, self.rounding, self.total)
 
     @property

@@ -93,6 +93,12 @@ def test_flats_with_few_rows_in_many_columns():  # The round shape, which is fre
     assert accuracy(X, y) == 1
 
 
+def test_crabs_with_gaps():  # FILLING_STEPS
+    X, y = KINDS["real"]["crabs"](None)
+    holed = (np.where(rng.random(X.shape) < 0.1, np.nan, X) for rng in rngs(4))
+    assert np.mean([accuracy(rows, y) for rows in holed]) > 0.6
+
+
 def test_a_small_cloud_has_no_outliers():  # The price of their share.
     assert not fit(np.random.default_rng(1).normal(size=(40, 3))).labels_.any()
 
