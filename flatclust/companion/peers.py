@@ -1,25 +1,33 @@
 """Other libraries' methods, made to give one answer on every processor."""
 
-from functools import partial
-from unittest.mock import patch
-
 import numpy as np
+from scipy.spatial.distance import pdist, squareform
 from sklearn.cluster import HDBSCAN
 from sklearn.mixture import GaussianMixture
 
 from flatclust._typing import Array
 
+NEIGHBOURS = 5  # scikit-learn's default, which counts the row itself.
+NUDGE = 1e-7  # Far above rounding, and far below any difference that matters.
+
 
 class StableHDBSCAN:
-    """scikit-learn's ``HDBSCAN`` with its defaults, and with ties kept in order.
+    """scikit-learn's ``HDBSCAN`` with its defaults, and with no ties, for small tables.
 
-    Many edges of its tree are equally long. It sorts them with NumPy's default sort,
-    whose order of ties depends on the processor, and the clusters depend on that order.
+    HDBSCAN stretches each distance to the radius of either row's neighbourhood, so
+    many are equal. Their order depends on the processor, and the clusters depend on
+    that order. Here the stretched distances are each given a tiny, seeded nudge.
     """
 
     def fit_predict(self, X: Array) -> Array:
-        with patch("numpy.argsort", partial(np.argsort, kind="stable")):
-            return HDBSCAN(copy=True).fit_predict(X)
+        distances = pdist(X)
+        radii = np.sort(squareform(distances), axis=1)[:, NEIGHBOURS - 1]
+        first, second = np.triu_indices(len(X), 1)
+        stretched = np.maximum.reduce([distances, radii[first], radii[second]])
+        stretched *= 1 + NUDGE * np.random.default_rng(0).random(len(stretched))
+        # With one sample, it stretches them no further.
+        model = HDBSCAN(min_samples=1, metric="precomputed", copy=False)
+        return model.fit_predict(squareform(stretched))
 
 
 def mixture_by_bic(X: Array, seed: int = 0, most: int = 12) -> Array:
