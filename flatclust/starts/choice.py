@@ -61,10 +61,9 @@ def _searches_in_fewer_columns(
     mean = np.average(sample.X, axis=0, weights=sample.weights)
     if shape.through_origin:
         mean = np.zeros(shape.d)
-    X = sample.X - mean
-    axes = _leading_axes(X, sample.weights, size, rng)
-    narrow = replace(sample, X=map_rows(lambda rows: rows @ axes.T, X, sample.team))
-    del X
+    axes = _leading_axes(sample, mean, size, rng)
+    X = map_rows(lambda rows: (rows - mean) @ axes.T, sample.X, sample.team)
+    narrow = replace(sample, X=X)
     return [
         replace(flats, centers=mean + flats.centers @ axes, frames=flats.frames @ axes)
         for flats in _searches(name, narrow, replace(shape, d=size), k, rng)
@@ -95,16 +94,18 @@ def _searches(
 
 
 def _leading_axes(
-    X: Array, weights: Array, size: int, rng: np.random.Generator
+    sample: Sample, mean: Array, size: int, rng: np.random.Generator
 ) -> Array:
-    """Orthonormal rows that nearly span the leading principal axes of centred rows.
+    """Orthonormal rows that nearly span the leading principal axes about ``mean``.
 
     They are random mixtures of the rows, so they turn with the data, improved by one
     step of the power method (Halko, Martinsson and Tropp).
     """
+    (n, d), weights = sample.X.shape, sample.weights
     # scikit-learn gives no more axes than there are rows, so add rows of zeros.
-    scaled = np.zeros((max(len(X), size), X.shape[1]))
-    np.multiply(np.sqrt(weights / weights.max())[:, None], X, out=scaled[: len(X)])
+    scaled = np.zeros((max(n, size), d))
+    np.subtract(sample.X, mean, out=scaled[:n])
+    scaled[:n] *= np.sqrt(weights / weights.max())[:, None]
     return randomized_range_finder(
         scaled.T,
         size=size,
