@@ -20,7 +20,7 @@ for dtype, scale in [("f4", 1), ("f8", 1), ("f8", 1e25)]:
     for model in KMeans(8, init=rows % 8), KFlats(12, init=rows % 12):
         model.fit(X)
         assert model._flats._screened
-        print(model.labels_, f"{model.inertia_:.5e}")
+        print(model.labels_.tolist(), f"{model.inertia_:.5e}")
 """
 
 KERNEL = """
