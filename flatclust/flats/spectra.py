@@ -13,7 +13,7 @@ from flatclust._typing import Array
 LANCZOS_COLUMNS, LANCZOS_PER_VECTOR = 400, 32
 PARTIAL_COLUMNS, PARTIAL_PER_VECTOR = 64, 8
 RESTARTS = 100  # Lanczos's iteration gives way to LAPACK after this many.
-WORKSPACE = 24  # For each column. The least that LAPACK accepts, 8, is slower.
+WORKSPACE = 24  # For each column. LAPACK accepts 8, but is then slower in many columns.
 BENT = 1e-5  # Rounding bends the directions of values below this share of the largest.
 
 
